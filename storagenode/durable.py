@@ -1,0 +1,46 @@
+"""The one way to make a file survive a power cut: sync it, name it, then sync the name."""
+
+import os
+import secrets
+from pathlib import Path
+
+
+def publish(staged: Path, final: Path, *, replace: bool = True) -> None:
+    """Give `staged` its final name. After a crash, `final` is what it was before or all of `staged`.
+
+    Without `replace`, an existing `final` stays and FileExistsError is raised.
+    """
+    _sync(staged)
+    if replace:
+        staged.replace(final)
+    else:
+        final.hardlink_to(staged)
+    _sync(final.parent)
+
+
+def write_file(path: Path, content: bytes, *, replace: bool = True) -> None:
+    """Write a small file durably, for its owner's eyes only."""
+    staged = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
+    try:
+        with open(os.open(staged, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
+            file.write(content)
+        publish(staged, path, replace=replace)
+    finally:
+        staged.unlink(missing_ok=True)
+
+
+def make_directories(*paths: Path) -> None:
+    """Create directories and their missing parents, durably."""
+    missing = {each for path in paths for each in (path, *path.parents) if not each.is_dir()}
+    for path in sorted(missing):
+        path.mkdir(exist_ok=True)
+    for parent in {path.parent for path in missing}:
+        _sync(parent)
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
