@@ -1,0 +1,113 @@
+"""cluster.json: where a cluster serves, its keys, and the process or container behind each member."""
+
+import json
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Literal, Self
+
+import msgspec
+
+from deploy.errors import BadRequest, DeployError
+from storagenode import durable
+
+FILE_NAME = "cluster.json"
+FORMAT = 1
+GATEWAY = "gateway"
+"""The gateway's id among the members."""
+
+BackendName = Literal["processes", "docker"]
+
+
+@dataclass(frozen=True)
+class Member:
+    """The gateway or a node. One with neither `data_dir` nor `container` runs elsewhere."""
+
+    id: str = GATEWAY
+    rack: str | None = None
+    url: str | None = None
+    """Where the gateway and other nodes reach this node."""
+    data_dir: str | None = None
+    pid: int | None = None
+    """None once it was stopped."""
+    started: str | None = None
+    """When that process began, which tells it from a later one with the same pid."""
+    container: str | None = None
+    volume: str | None = None
+
+    @property
+    def managed(self) -> bool:
+        return self.data_dir is not None or self.container is not None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClusterFile:
+    endpoint: str
+    admin_endpoint: str
+    access_key: str
+    secret_key: str = field(repr=False)
+    cluster_secret: str = field(default="", repr=False)
+    code: str = "msr-12"
+    backend: BackendName = "processes"
+    project: str | None = None
+    """The name that a cluster of containers gives its network, volumes and labels."""
+    gateway: Member = Member()
+    nodes: tuple[Member, ...] = ()
+    settings: dict[str, str] = field(default_factory=dict, repr=False)
+    """The other REGENSTORE_* variables that `up` was given, for members that start later."""
+    owner: str | None = None
+    """Marks the foreground command that the cluster must not outlive."""
+    discovered: bool = False
+    """Compose started it, so it is looked up each time and never written down."""
+
+    @property
+    def members(self) -> list[Member]:
+        """Those that this machine starts and stops: the nodes, then the gateway."""
+        return [member for member in (*self.nodes, self.gateway) if member.managed]
+
+    def member(self, member_id: str) -> Member:
+        for member in (*self.nodes, self.gateway):
+            if member.id == member_id:
+                return member
+        known = ", ".join(node.id for node in self.nodes)
+        raise BadRequest(f"there is no node {member_id!r}; the nodes are {known}")
+
+    def with_member(self, member: Member) -> Self:
+        """A copy in which `member` takes the place of the one with its id, or is added."""
+        if member.id == GATEWAY:
+            return replace(self, gateway=member)
+        return replace(self, nodes=tuple({node.id: node for node in (*self.nodes, member)}.values()))
+
+    def without_node(self, node_id: str) -> Self:
+        return replace(self, nodes=tuple(node for node in self.nodes if node.id != node_id))
+
+
+def load(directory: Path) -> ClusterFile | None:
+    path = directory / FILE_NAME
+    try:
+        fields = json.loads(path.read_bytes())
+        if isinstance(fields, dict) and fields.get("format", FORMAT) != FORMAT:
+            raise DeployError(f"{path} has format {fields['format']!r}, not {FORMAT}: upgrade regenstore")
+        return msgspec.convert(fields, ClusterFile)
+    except FileNotFoundError:
+        return None
+    except (ValueError, RecursionError, msgspec.ValidationError) as error:
+        raise DeployError(f"{path} is damaged ({error}): mend it or restore a copy") from error
+
+
+def save(directory: Path, cluster: ClusterFile) -> None:
+    if cluster.discovered:
+        return
+    fields = {"format": FORMAT, **asdict(cluster)}
+    fields["gateway"] = _member_fields(cluster.gateway)
+    fields["nodes"] = [_member_fields(node) for node in cluster.nodes]
+    del fields["discovered"]
+    durable.write_file(directory / FILE_NAME, f"{json.dumps(fields, indent=2)}\n".encode())
+
+
+def _member_fields(member: Member) -> dict[str, object]:
+    """Only the fields of its own back end. A stopped process shows as "pid": null."""
+    return {
+        name: value
+        for name, value in asdict(member).items()
+        if value is not None or (name == "pid" and member.data_dir is not None)
+    }
