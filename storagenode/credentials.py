@@ -16,7 +16,7 @@ def new_secret(length: int = 40) -> str:
 def stored_secret(path: Path, length: int = 40) -> str:
     """Read the secret in `path`, generating it if there is none. Racing processes agree on one."""
     if not path.exists():
-        durable.make_directories(path.parent)
+        durable.make_directory(path.parent)
         with contextlib.suppress(FileExistsError):
             durable.write_file(path, f"{new_secret(length)}\n".encode(), replace=False)
     secret = path.read_text("utf-8-sig").strip()

@@ -10,12 +10,12 @@ def publish(staged: Path, final: Path, *, replace: bool = True) -> None:
 
     Without `replace`, an existing `final` stays and FileExistsError is raised.
     """
-    _sync(staged)
+    sync(staged)
     if replace:
         staged.replace(final)
     else:
         final.hardlink_to(staged)
-    _sync(final.parent)
+    sync(final.parent)
 
 
 def write_file(path: Path, content: bytes, *, replace: bool = True) -> None:
@@ -29,16 +29,16 @@ def write_file(path: Path, content: bytes, *, replace: bool = True) -> None:
         staged.unlink(missing_ok=True)
 
 
-def make_directories(*paths: Path) -> None:
-    """Create directories and their missing parents, durably."""
-    missing = {each for path in paths for each in (path, *path.parents) if not each.is_dir()}
-    for path in sorted(missing):
-        path.mkdir(exist_ok=True)
-    for parent in {path.parent for path in missing}:
-        _sync(parent)
+def make_directory(path: Path) -> None:
+    """Create a directory and its missing parents. Its name is synced even if it was there already,
+    since whoever made it may have died before syncing."""
+    if not path.parent.is_dir():
+        make_directory(path.parent)
+    path.mkdir(exist_ok=True)
+    sync(path.parent)
 
 
-def _sync(path: Path) -> None:
+def sync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)

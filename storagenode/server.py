@@ -1,0 +1,24 @@
+"""A storage node as a process."""
+
+import contextlib
+from collections.abc import AsyncIterator
+
+from storagenode import logs
+from storagenode.app import NodeApp
+from storagenode.node import Node
+from storagenode.serving import listen, run_until_signalled, serving
+from storagenode.settings import NodeSettings
+
+
+def serve(settings: NodeSettings) -> None:
+    run_until_signalled(settings, lambda: running_node(settings))
+
+
+@contextlib.asynccontextmanager
+async def running_node(settings: NodeSettings) -> AsyncIterator[Node]:
+    with listen(settings.host, settings.port) as listener:
+        async with contextlib.aclosing(Node(settings)) as node:
+            app = NodeApp(node, settings.secret())
+            async with serving(app, listener, tls_cert=settings.node_tls_cert, tls_key=settings.node_tls_key):
+                logs.event("listening", host=settings.host, port=listener.getsockname()[1])
+                yield node
