@@ -1,6 +1,7 @@
 """cluster.json: where a cluster serves, its keys, and the process or container behind each member."""
 
 import json
+from collections import Counter
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Literal, Self
@@ -47,6 +48,8 @@ class ClusterFile:
     secret_key: str = field(repr=False)
     cluster_secret: str = field(default="", repr=False)
     code: str = "msr-12"
+    first_shape: tuple[int, int] | None = None
+    """The racks, and nodes per rack, that it was made with."""
     backend: BackendName = "processes"
     project: str | None = None
     """The name that a cluster of containers gives its network, volumes and labels."""
@@ -63,6 +66,10 @@ class ClusterFile:
     def members(self) -> list[Member]:
         """Those that this machine starts and stops: the nodes, then the gateway."""
         return [member for member in (*self.nodes, self.gateway) if member.managed]
+
+    @property
+    def rack_sizes(self) -> list[int]:
+        return list(Counter(node.rack for node in self.nodes).values())
 
     def member(self, member_id: str) -> Member:
         for member in (*self.nodes, self.gateway):

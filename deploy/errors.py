@@ -19,3 +19,15 @@ class Unreachable(DeployError):
 
 class EngineUnavailable(DeployError):
     """There is no Docker Engine, or it cannot be reached."""
+
+
+class Rejected(DeployError):
+    """The gateway answered with an error."""
+
+    def __init__(self, message: str, status: int) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class Mismatch(DeployError):
+    """The bytes that arrived are not those that were stored."""

@@ -1,0 +1,52 @@
+# One image for the gateway and the nodes. Its context is the repository's root.
+# BUILDER is BASE with pip and a C compiler. Wheels in wheels/, if any, take the place of a package index.
+ARG BASE=python:3.11-slim-bookworm
+ARG BUILDER=${BASE}
+
+FROM ${BUILDER} AS dependencies
+RUN command -v gcc || { apt-get update && apt-get install -y --no-install-recommends gcc libc6-dev; }
+ENV PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1 PIP_ROOT_USER_ACTION=ignore
+WORKDIR /inputs
+COPY pyproject.toml constraints.txt wheel[s] ./
+# galois is left out: servers never import it, and with numba and LLVM it would double the image.
+RUN python3 -c 'import tomllib; project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
+print(*project["dependencies"], *project["optional-dependencies"]["postgres"], sep="\n")' > declared.txt \
+ && grep -v '^galois' declared.txt > requirements.txt \
+ && if ls ./*.whl > /dev/null 2>&1; then printf '[global]\nno-index=1\nfind-links=/inputs\n' > /etc/pip.conf; fi \
+ && python3 -m pip install --target /dependencies -r requirements.txt -c constraints.txt
+
+# Only codec/ is installed by pip, so that a change to another package does not compile the kernel again.
+FROM dependencies AS kernel
+WORKDIR /source
+COPY pyproject.toml setup.py ./
+COPY codec codec
+RUN touch README.md && python3 -m pip install --no-deps --target /regenstore .
+
+FROM ${BASE}
+ENV PYTHONPATH=/opt/regenstore:/opt/dependencies PATH=/opt/regenstore/bin:$PATH PYTHONUNBUFFERED=1 \
+    OPENBLAS_NUM_THREADS=1 REGENSTORE_DATA_DIR=/data REGENSTORE_HOST=0.0.0.0
+# The official image leaves its standard library uncompiled, which would slow every start.
+RUN useradd --uid 10001 --user-group --home-dir /data --shell /usr/sbin/nologin regenstore \
+ && install -d -o regenstore -g regenstore -m 700 /data /secret \
+ && python3 -m compileall -q -x '/(test|tests|lib2to3|idlelib)/' \
+    "$(python3 -c 'import sysconfig; print(sysconfig.get_path("stdlib"))')"
+COPY --from=dependencies /dependencies /opt/dependencies
+COPY --from=kernel /regenstore /opt/regenstore
+COPY storagenode /opt/regenstore/storagenode
+COPY gateway /opt/regenstore/gateway
+COPY deploy /opt/regenstore/deploy
+COPY regenstore /opt/regenstore/regenstore
+# Elsewhere a kernel that fails to compile is only slow. Here it fails the build.
+RUN python3 -m compileall -q /opt/regenstore \
+ && python3 -c 'import sys, codec.kernel; sys.exit(codec.kernel.active() == "numpy" and "no compiled kernel")'
+
+USER 10001:10001
+# GET /healthz from the gateway's admin port or else the node's port, in bash, which starts a hundred times
+# faster than Python. Bash speaks no TLS, so with TLS on, an open port has to do.
+HEALTHCHECK --interval=15s --timeout=10s --start-period=60s CMD ["bash", "-c", "\
+if exec 3<>/dev/tcp/127.0.0.1/${REGENSTORE_ADMIN_PORT:-9001}; then tls=$REGENSTORE_TLS_CERT; \
+elif exec 3<>/dev/tcp/127.0.0.1/${REGENSTORE_PORT:-9100}; then tls=$REGENSTORE_NODE_TLS_CERT; \
+else exit 1; fi 2>/dev/null; \
+[[ $tls ]] || { printf 'GET /healthz HTTP/1.0\\r\\n\\r\\n' >&3 && [[ $(cat <&3) == HTTP/1.?\\ 200* ]]; }"]
+ENTRYPOINT ["regenstore"]
+CMD ["serve", "gateway"]
