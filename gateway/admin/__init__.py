@@ -1,0 +1,1 @@
+"""The admin port: the admin API, metrics and the dashboard."""
