@@ -96,7 +96,9 @@ class Admin:
         with connection.reaching(self.http):
             response = self.http.request(method, path, json=body, timeout=timeout)
         if response.status_code == httpx.codes.UNAUTHORIZED:
-            raise Rejected(f"the gateway at {self.http.base_url} does not accept this cluster's key pair", 401)
+            raise Rejected(
+                f"the gateway at {self.http.base_url} does not accept this cluster's key pair", 401
+            )
         if not response.is_success:
             detail = self._decode(response, dict[str, object]).get("detail", response.reason_phrase)
             raise Rejected(str(detail), response.status_code)

@@ -31,7 +31,9 @@ class Cluster:
         directory = directory.resolve()
         file = cluster_file.load(directory) or discover(directory)
         if file is None:
-            raise NoCluster(f"there is no cluster in {directory}: run `regenstore up`, or name one with --dir")
+            raise NoCluster(
+                f"there is no cluster in {directory}: run `regenstore up`, or name one with --dir"
+            )
         return cls(directory, file)
 
     @cached_property
@@ -65,10 +67,28 @@ class Cluster:
 
     def down(self, *, owner: str | None = None) -> None:
         """Stop every member and keep the data. With `owner`, only if that command still owns the cluster."""
+        if not self.file.members:
+            raise BadRequest(f"this cluster runs elsewhere ({self.file.endpoint}): stop it there")
         with self.changing():
             if owner is None or owner == self.file.owner:
                 self.stop(self.file.members)
                 self.record(replace(self.file, owner=None))
+
+    def follow(self, owner: str) -> Iterator[str]:
+        """Yield a line for each member that ends, for as long as the cluster is that command's to stop."""
+        alive = self.running()
+        while alive:
+            time.sleep(1)
+            with self.changing():
+                if self.file.owner != owner and not self.file.discovered:
+                    break
+                before, alive = alive, self.running()
+            yield from (
+                f"{member.id} has stopped" for member in self.file.members if member.id in before - alive
+            )
+        else:
+            raise DeployError("the gateway and all the nodes have stopped")
+        yield "Another command has stopped the cluster, or taken it over."
 
     def destroy(self) -> None:
         """Remove the members and all their data."""

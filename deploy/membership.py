@@ -76,6 +76,12 @@ def drain(cluster: Cluster, node_id: str) -> RepairReport:
     return report
 
 
+def cancel_drain(cluster: Cluster, node_id: str) -> None:
+    with cluster.admin() as admin:
+        _known(admin, node_id)
+        admin.cancel_drain(node_id)
+
+
 def _report(admin: Admin, node_id: str) -> NodeReport | None:
     return next((node for node in admin.status().nodes if node.id == node_id), None)
 
@@ -149,7 +155,9 @@ def _wait_until_gone(admin: Admin, node_id: str) -> RepairReport:
             raise DeployError(f"the drain of node {node_id} was called off")
         if not report.shards_moved and not report.shards_rebuilt:
             reason = report.detail or "see `regenstore status`"
-            raise DeployError(f"node {node_id} is draining, but {node.shards} shards cannot move yet: {reason}")
+            raise DeployError(
+                f"node {node_id} is draining, but {node.shards} shards cannot move yet: {reason}"
+            )
     return total
 
 

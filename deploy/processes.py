@@ -27,6 +27,7 @@ _STOP_SECONDS = 20
 _FIRST_NODE_PORT = 101
 """After the gateway's."""
 _LARGEST_LOG_BYTES = 16 * 2**20
+_GATE = ["/bin/sh", "-c", 'read -r word && exec "$@" < /dev/null', "regenstore"]
 _BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 
 
@@ -49,8 +50,8 @@ class ProcessBackend:
             _require_ports(cluster, member)
         # The gateway takes the longest to start.
         for member in sorted(members, key=lambda each: each.id != GATEWAY):
-            pid = self._spawn(cluster, member)
-            yield replace(member, data_dir=str(self._data_dir(member.id)), pid=pid, started=_birth(pid))
+            with self._spawned(cluster, member) as pid:
+                yield replace(member, data_dir=str(self._data_dir(member.id)), pid=pid, started=_birth(pid))
 
     def running(self, cluster: ClusterFile) -> set[str]:
         return {member.id for member in cluster.members if self._process(member)}
@@ -103,7 +104,12 @@ class ProcessBackend:
     def _log(self, member_id: str) -> Path:
         return self._directory / "logs" / f"{member_id}.log"
 
-    def _spawn(self, cluster: ClusterFile, member: Member) -> int:
+    @contextlib.contextmanager
+    def _spawned(self, cluster: ClusterFile, member: Member) -> Iterator[int]:
+        """Yield the pid of a process that becomes the server only once the block has succeeded.
+
+        If this command is interrupted or killed before it has recorded the pid, the process just ends.
+        """
         role = "gateway" if member.id == GATEWAY else "node"
         host, listening = _address(cluster, member)
         flags = {"--data-dir": self._data_dir(member.id), "--host": host, **listening}
@@ -117,16 +123,21 @@ class ProcessBackend:
             log_path.replace(log_path.with_suffix(".log.1"))
         with log_path.open("ab") as log:
             process = subprocess.Popen(
-                [*command, *(str(word) for flag in flags.items() for word in flag)],
+                [*_GATE, *command, *(str(word) for flag in flags.items() for word in flag)],
                 env=inherited | settings.for_member(cluster, member) | {"OPENBLAS_NUM_THREADS": "1"},
                 cwd=self._directory,
-                stdin=subprocess.DEVNULL,
+                stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,
+                bufsize=0,
                 start_new_session=True,
             )
         threading.Thread(target=process.wait, name=f"reap {member.id}", daemon=True).start()
-        return process.pid
+        assert process.stdin is not None
+        with process.stdin as gate:
+            yield process.pid
+            with contextlib.suppress(BrokenPipeError):
+                gate.write(b"go\n")
 
     def _process(self, member: Member) -> psutil.Process | None:
         """The member's process, unless it ended, its pid was reused, or it serves another directory."""
@@ -170,7 +181,9 @@ def _birth(pid: int) -> str | None:
 def _alive(process: psutil.Process) -> bool:
     """A zombie holds its ports and locks until its last thread is gone."""
     try:
-        return process.is_running() and (process.status() != psutil.STATUS_ZOMBIE or process.num_threads() > 1)
+        return process.is_running() and (
+            process.status() != psutil.STATUS_ZOMBIE or process.num_threads() > 1
+        )
     except psutil.NoSuchProcess:
         return False
 

@@ -72,7 +72,8 @@ def check(variables: Mapping[str, str]) -> GatewaySettings:
 
     def fields(names: frozenset[str]) -> dict[str, str]:
         own = {name.removeprefix(PREFIX).lower(): variables[name] for name in names & variables.keys()}
-        return {"data_dir": ".", **own}
+        # No variable's name starts with "=", so nothing is taken from this process's own environment.
+        return {"data_dir": ".", "_env_prefix": "=", **own}
 
     parse(NodeSettings, fields(NODE_NAMES))
     return parse(GatewaySettings, fields(GATEWAY_NAMES))

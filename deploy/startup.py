@@ -17,7 +17,15 @@ from storagenode.credentials import new_secret
 # These have fields of their own in cluster.json, and stay as they are unless given again.
 _IN_FIELDS = frozenset(
     settings.PREFIX + name
-    for name in ("CODE", "PORT", "ADMIN_PORT", "ACCESS_KEY", "SECRET_KEY", "CLUSTER_SECRET", "CLUSTER_SECRET_FILE")
+    for name in (
+        "CODE",
+        "PORT",
+        "ADMIN_PORT",
+        "ACCESS_KEY",
+        "SECRET_KEY",
+        "CLUSTER_SECRET",
+        "CLUSTER_SECRET_FILE",
+    )
 )
 CATALOG_URL = "REGENSTORE_CATALOG_URL"
 
@@ -108,9 +116,13 @@ def with_scheme(node: Member, variables: Mapping[str, str]) -> Member:
     return replace(node, url=urlsplit(node.url)._replace(scheme=scheme).geturl())
 
 
-def _configured(file: ClusterFile, given: dict[str, str], wishes: Wishes, *, gateway_runs: bool) -> ClusterFile:
+def _configured(
+    file: ClusterFile, given: dict[str, str], wishes: Wishes, *, gateway_runs: bool
+) -> ClusterFile:
     has_secret = given.keys() & {"REGENSTORE_CLUSTER_SECRET", "REGENSTORE_CLUSTER_SECRET_FILE"}
-    parsed = settings.check(given if has_secret else given | {"REGENSTORE_CLUSTER_SECRET": file.cluster_secret})
+    parsed = settings.check(
+        given if has_secret else given | {"REGENSTORE_CLUSTER_SECRET": file.cluster_secret}
+    )
     scheme = "https" if parsed.tls_cert else "http"
     host = ports.LOOPBACK if parsed.host == "0.0.0.0" else "::1" if parsed.host == "::" else parsed.host
     origin = f"{scheme}://[{host}]" if ":" in host else f"{scheme}://{host}"
@@ -162,7 +174,9 @@ def _require_same_shape(file: ClusterFile, wishes: Wishes) -> None:
     """The command that made the cluster must go on working after nodes were added or drained."""
     sizes = file.rack_sizes
     shapes = [(len(sizes), sizes[0] if len(set(sizes)) == 1 else None), file.first_shape or (None, None)]
-    if not any(wishes.racks in (None, racks) and wishes.nodes_per_rack in (None, size) for racks, size in shapes):
+    if not any(
+        wishes.racks in (None, racks) and wishes.nodes_per_rack in (None, size) for racks, size in shapes
+    ):
         raise BadRequest(
             f"this cluster has {describe(sizes)}, and `up` does not reshape it: "
             "use `regenstore node add` and `node drain`, or another --dir"
@@ -172,7 +186,9 @@ def _require_same_shape(file: ClusterFile, wishes: Wishes) -> None:
 def _converge(cluster: Cluster, wanted: ClusterFile, *, is_new: bool) -> list[str]:
     before = cluster.file
     running = cluster.running()
-    outdated = [member for member in wanted.members if member.id in running and _differs(before, wanted, member)]
+    outdated = [
+        member for member in wanted.members if member.id in running and _differs(before, wanted, member)
+    ]
     starting = [member for member in wanted.members if member.id not in running or member in outdated]
     cluster.record(wanted)
     started = False
@@ -186,7 +202,9 @@ def _converge(cluster: Cluster, wanted: ClusterFile, *, is_new: bool) -> list[st
         reports = cluster.wait_for_nodes([node.id for node in wanted.nodes if node.managed])
         alive = cluster.running()
         problems = [
-            f"node {node.id} is {node.state}: {node.detail}" if node.id in alive else cluster.obituary(node.id)
+            f"node {node.id} is {node.state}: {node.detail}"
+            if node.id in alive
+            else cluster.obituary(node.id)
             for node in reports
             if node.state != "up"
         ]

@@ -57,7 +57,7 @@ def _clean_up(directory: Path, owner: str) -> None:
         if file is not None:
             Cluster(directory, file).destroy()
         shutil.rmtree(directory, ignore_errors=True)
-    elif file is not None:
+    elif file is not None and file.owner == owner:
         Cluster(directory, file).down(owner=owner)
 
 

@@ -43,7 +43,10 @@ def running_cluster(code="msr-12", *, racks=None, nodes_per_rack=None, settings=
 
 
 def variables(settings):
-    return {"REGENSTORE_" + name.upper().removeprefix("REGENSTORE_"): str(value) for name, value in settings.items()}
+    return {
+        "REGENSTORE_" + name.upper().removeprefix("REGENSTORE_"): str(value)
+        for name, value in settings.items()
+    }
 
 
 def regenstore(*arguments, expect=0, environment=None, text=True, **options):

@@ -1,0 +1,3 @@
+from regenstore.main import main
+
+main()
