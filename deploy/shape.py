@@ -19,6 +19,7 @@ class Demand:
     spec: str
     groups: int
     group_size: int
+    survives: int
 
     @classmethod
     def of(cls, spec: str) -> "Demand":
@@ -26,7 +27,7 @@ class Demand:
             code = codec.from_spec(spec)
         except codec.InvalidCode as error:
             raise BadRequest(str(error)) from error
-        return cls(spec, len(code.groups), len(code.groups[0]))
+        return cls(spec, len(code.groups), len(code.groups[0]), code.d_min - 1)
 
     def fits(self, rack_sizes: Sequence[int]) -> bool:
         """A local code keeps each group inside a rack. A one-group code spreads over all of them."""

@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from deploy.errors import BadRequest, DeployError
-from regenstore import lifecycle, nodes, serve, terminal, upkeep
+from regenstore import demo, lifecycle, nodes, objects, serve, terminal, upkeep
 from regenstore.options import DIRECTORY_VARIABLE
 from storagenode.errors import StartupError
 
@@ -24,9 +24,15 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 for command in (
+    demo.demo,
     lifecycle.up,
     lifecycle.down,
     lifecycle.status,
+    objects.mb,
+    objects.put,
+    objects.get,
+    objects.ls,
+    objects.rm,
     upkeep.repair,
     upkeep.scrub,
     upkeep.recover,

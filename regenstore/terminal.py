@@ -80,6 +80,15 @@ class Bar:
             progress.tasks[0].total = total
             progress.update(task, description=printable(label), completed=done)
 
+    @contextlib.contextmanager
+    def hidden(self) -> Iterator[None]:
+        """So that a line can be printed where the bar was."""
+        if self.display:
+            self.display[0].stop()
+        yield
+        if self.display:
+            self.display[0].start()
+
 
 @contextlib.contextmanager
 def progress(label: str, total_bytes: int | None = None, *, counts_bytes: bool = True) -> Iterator[Bar]:
