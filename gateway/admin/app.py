@@ -8,6 +8,7 @@ from gateway.admin import api
 from gateway.admin.access import Access
 from gateway.admin.errors import Problem, translate_errors
 from gateway.admin.guard import Guard
+from gateway.admin.pages import page_routes
 from gateway.operations import Operations
 from gateway.settings import GatewaySettings, KeyPair
 from gateway.store import Store
@@ -30,6 +31,7 @@ def admin_app(store: Store, operations: Operations, settings: GatewaySettings, k
     app.include_router(api.monitoring_routes(store, operations))
     app.include_router(api.upkeep_routes(operations))
     app.include_router(api.node_routes(operations))
+    app.include_router(page_routes(access))
     return app
 
 
