@@ -3,17 +3,23 @@
 ARG BASE=python:3.11-slim-bookworm
 ARG BUILDER=${BASE}
 
+# A stage of its own, so that other edits to pyproject.toml do not install the dependencies again.
+# galois is left out: servers never import it, and with numba and LLVM it would double the image.
+FROM ${BASE} AS requirements
+COPY pyproject.toml /
+RUN python3 -c 'import tomllib; project = tomllib.load(open("/pyproject.toml", "rb"))["project"]; \
+print(*project["dependencies"], *project["optional-dependencies"]["postgres"], sep="\n")' > /declared.txt \
+ && grep -v '^galois' /declared.txt > /requirements.txt
+
 FROM ${BUILDER} AS dependencies
 RUN command -v gcc || { apt-get update && apt-get install -y --no-install-recommends gcc libc6-dev; }
 ENV PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1 PIP_ROOT_USER_ACTION=ignore
 WORKDIR /inputs
-COPY pyproject.toml constraints.txt wheel[s] ./
-# galois is left out: servers never import it, and with numba and LLVM it would double the image.
-RUN python3 -c 'import tomllib; project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
-print(*project["dependencies"], *project["optional-dependencies"]["postgres"], sep="\n")' > declared.txt \
- && grep -v '^galois' declared.txt > requirements.txt \
- && if ls ./*.whl > /dev/null 2>&1; then printf '[global]\nno-index=1\nfind-links=/inputs\n' > /etc/pip.conf; fi \
- && python3 -m pip install --target /dependencies -r requirements.txt -c constraints.txt
+COPY constraints.txt wheel[s] ./
+COPY --from=requirements /requirements.txt ./
+RUN if ls ./*.whl > /dev/null 2>&1; then printf '[global]\nno-index=1\nfind-links=/inputs\n' > /etc/pip.conf; fi \
+ && python3 -m pip install --target /dependencies -r requirements.txt -c constraints.txt \
+ && rm -rf /dependencies/numpy/tests /dependencies/numpy/*/tests
 
 # Only codec/ is installed by pip, so that a change to another package does not compile the kernel again.
 FROM dependencies AS kernel
@@ -41,8 +47,8 @@ RUN python3 -m compileall -q /opt/regenstore \
  && python3 -c 'import sys, codec.kernel; sys.exit(codec.kernel.active() == "numpy" and "no compiled kernel")'
 
 USER 10001:10001
-# GET /healthz from the gateway's admin port or else the node's port, in bash, which starts a hundred times
-# faster than Python. Bash speaks no TLS, so with TLS on, an open port has to do.
+# GET /healthz from the gateway's admin port or else the node's port, in bash, which starts much faster
+# than Python. Bash speaks no TLS, so with TLS on, an open port has to do.
 HEALTHCHECK --interval=15s --timeout=10s --start-period=60s CMD ["bash", "-c", "\
 if exec 3<>/dev/tcp/127.0.0.1/${REGENSTORE_ADMIN_PORT:-9001}; then tls=$REGENSTORE_TLS_CERT; \
 elif exec 3<>/dev/tcp/127.0.0.1/${REGENSTORE_PORT:-9100}; then tls=$REGENSTORE_NODE_TLS_CERT; \
