@@ -1,0 +1,44 @@
+/* The multiplication tables, and the list of kernels. */
+#include "kernel.h"
+
+_Alignas(64) uint8_t gf_product[256][256];
+_Alignas(64) uint8_t gf_nibbles[256][32];
+uint64_t gf_affine[256];
+
+const struct kernel *const kernels[] = {
+#if defined(__x86_64__)
+    &kernel_gfni, &kernel_avx512, &kernel_avx2, &kernel_ssse3,
+#elif defined(__aarch64__)
+    &kernel_neon,
+#endif
+    &kernel_portable, NULL,
+};
+
+static uint8_t multiply(unsigned a, unsigned b)
+{
+    unsigned product = 0;
+    for (; b; b >>= 1) {
+        if (b & 1)
+            product ^= a;
+        a = a << 1 ^ (a & 0x80 ? 0x11d : 0);
+    }
+    return (uint8_t)product;
+}
+
+void gf_init(void)
+{
+    for (unsigned c = 0; c < 256; c++) {
+        for (unsigned x = 0; x < 256; x++)
+            gf_product[c][x] = multiply(c, x);
+        for (unsigned x = 0; x < 16; x++) {
+            gf_nibbles[c][x] = gf_product[c][x];
+            gf_nibbles[c][16 + x] = gf_product[c][x << 4];
+        }
+        /* Byte 7 - i of the matrix selects the input bits whose sum is output bit i. */
+        uint64_t matrix = 0;
+        for (unsigned out = 0; out < 8; out++)
+            for (unsigned in = 0; in < 8; in++)
+                matrix |= (uint64_t)(gf_product[c][1u << in] >> out & 1) << (8 * (7 - out) + in);
+        gf_affine[c] = matrix;
+    }
+}
