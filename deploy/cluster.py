@@ -131,21 +131,23 @@ class Cluster:
             file = file.with_member(replace(member, pid=None, started=None))
         self.record(file)
 
-    def require_running(self, member_id: str) -> None:
-        if member_id not in self.running():
-            raise DeployError(self.obituary(member_id))
+    def require_running(self, *member_ids: str) -> None:
+        running = self.running()
+        for member_id in member_ids:
+            if member_id not in running:
+                raise DeployError(self.obituary(member_id))
 
     def obituary(self, member_id: str) -> str:
         words = self.backend.last_words(self.file, self.file.member(member_id))
         name = "the gateway" if member_id == GATEWAY else f"node {member_id}"
         return f"{name} stopped: {words.removeprefix('Error: ')}"
 
-    def wait_for_gateway(self) -> Health:
-        """Until it serves, or finds that its catalog is lost."""
+    def wait_for_gateway(self, needing: Sequence[str] = ()) -> Health:
+        """Until it serves, or finds that its catalog is lost. Gives up if a node that it needs dies."""
         reason = ""
         with self.admin() as admin:
             for _ in patiently():
-                self.require_running(GATEWAY)
+                self.require_running(GATEWAY, *needing)
                 try:
                     health = admin.health()
                 except Unreachable as error:
@@ -156,13 +158,18 @@ class Cluster:
                 reason = health.detail or health.state
         raise DeployError(f"the gateway does not serve after {PATIENCE_SECONDS} seconds: {reason}")
 
-    def wait_for_nodes(self, node_ids: Sequence[str]) -> list[NodeReport]:
-        """Until the gateway has heard from each of them that is alive. Returns how it sees them."""
+    def wait_for_nodes(self, node_ids: Sequence[str], *, joining: bool = False) -> list[NodeReport]:
+        """Until the gateway has heard from each of them that is alive. Returns how it sees them.
+
+        Nodes that are `joining` may not be known to it yet.
+        """
         reports: list[NodeReport] = []
         with self.admin() as admin:
             for _ in patiently():
                 reports = [node for node in admin.status().nodes if node.id in node_ids]
                 silent = {node.id for node in reports if node.state == "down"}
+                if joining:
+                    silent |= set(node_ids) - {node.id for node in reports}
                 if not silent or not silent & self.running():
                     break
         return reports

@@ -1,14 +1,17 @@
 """cluster.json: where a cluster serves, its keys, and the process or container behind each member."""
 
 import json
+import re
 from collections import Counter
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Literal, Self
+from urllib.parse import urlsplit
 
 import msgspec
 
 from deploy.errors import BadRequest, DeployError
+from gateway.settings import NAME, URL
 from storagenode import durable
 
 FILE_NAME = "cluster.json"
@@ -91,11 +94,11 @@ class ClusterFile:
 def load(directory: Path) -> ClusterFile | None:
     path = directory / FILE_NAME
     try:
-        fields = json.loads(path.read_bytes())
+        fields = json.loads(path.read_bytes(), object_hook=_trimmed)
         if isinstance(fields, dict) and fields.get("format", FORMAT) != FORMAT:
             raise DeployError(f"{path} has format {fields['format']!r}, not {FORMAT}: upgrade regenstore")
-        return msgspec.convert(fields, ClusterFile)
-    except FileNotFoundError:
+        return _checked(msgspec.convert(fields, ClusterFile))
+    except (FileNotFoundError, NotADirectoryError):
         return None
     except (ValueError, RecursionError, msgspec.ValidationError) as error:
         raise DeployError(f"{path} is damaged ({error}): mend it or restore a copy") from error
@@ -109,6 +112,23 @@ def save(directory: Path, cluster: ClusterFile) -> None:
     fields["nodes"] = [_member_fields(node) for node in cluster.nodes]
     del fields["discovered"]
     durable.write_file(directory / FILE_NAME, f"{json.dumps(fields, indent=2)}\n".encode())
+
+
+def _trimmed(fields: dict[str, object]) -> dict[str, object]:
+    return {name.strip(): each.strip() if isinstance(each, str) else each for name, each in fields.items()}
+
+
+def _checked(cluster: ClusterFile) -> ClusterFile:
+    """People edit this file, and its values become addresses, paths and the targets of signals."""
+    for url in (cluster.endpoint, cluster.admin_endpoint, *(node.url for node in cluster.nodes if node.url)):
+        if not re.fullmatch(f"{URL}/?", url) or urlsplit(url).port == 0:
+            raise ValueError(f"{url!r} is not a URL such as http://127.0.0.1:9000")
+    for member in (*cluster.nodes, cluster.gateway):
+        if not re.fullmatch(NAME, member.id):
+            raise ValueError(f"{member.id!r} cannot name a node")
+        if member.pid is not None and not 0 < member.pid < 2**31:
+            raise ValueError(f"{member.pid} is not a pid")
+    return cluster
 
 
 def _member_fields(member: Member) -> dict[str, object]:

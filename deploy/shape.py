@@ -4,8 +4,8 @@ import string
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import codec
 from deploy.errors import BadRequest
+from gateway.errors import UnusableCode
 
 RACK_NAMES = string.ascii_lowercase
 MOST_NODES = 256
@@ -23,11 +23,14 @@ class Demand:
 
     @classmethod
     def of(cls, spec: str) -> "Demand":
+        # It loads NumPy, which most commands can do without.
+        from gateway.codes import storable
+
         try:
-            code = codec.from_spec(spec)
-        except codec.InvalidCode as error:
+            code = storable(spec)
+        except UnusableCode as error:
             raise BadRequest(str(error)) from error
-        return cls(spec, len(code.groups), len(code.groups[0]), code.d_min - 1)
+        return cls(code.name, len(code.groups), len(code.groups[0]), code.d_min - 1)
 
     def fits(self, rack_sizes: Sequence[int]) -> bool:
         """A local code keeps each group inside a rack. A one-group code spreads over all of them."""

@@ -55,7 +55,7 @@ def up(directory: Path, wishes: Wishes) -> tuple[Cluster, list[str]]:
     directory.mkdir(mode=0o700, parents=True, exist_ok=True)
     try:
         with locked(directory):
-            before = cluster_file.load(directory) or (discover(directory) if wishes.docker else None)
+            before = cluster_file.load(directory) or _started_by_compose(directory, wishes)
             cluster = Cluster(directory, before) if before else _new_cluster(directory, wishes)
             wanted = revised(cluster, wishes) if before else cluster.file
             return cluster, _converge(cluster, wanted, is_new=before is None)
@@ -83,9 +83,17 @@ def revised(cluster: Cluster, wishes: Wishes) -> ClusterFile:
     kept = {name: value for name, value in file.settings.items() if running or name == CATALOG_URL}
     given = kept | settings.read(cluster.directory, wishes.environment)
     wanted = _configured(file, given, wishes, gateway_runs=GATEWAY in running)
-    if wanted.code != file.code:
-        Demand.of(wanted.code).require(file.rack_sizes)
-    return wanted
+    if wanted.code == file.code:
+        return wanted
+    demand = Demand.of(wanted.code)
+    demand.require(file.rack_sizes)
+    return replace(wanted, code=demand.spec)
+
+
+def _started_by_compose(directory: Path, wishes: Wishes) -> ClusterFile | None:
+    """A new cluster would hide such a one. With no sign of Compose, Docker is left alone."""
+    signs = (path for home in (directory, directory.parent) for path in home.glob("*compose*.y*ml"))
+    return discover(directory) if wishes.docker or any(signs) else None
 
 
 def _new_cluster(directory: Path, wishes: Wishes) -> Cluster:
@@ -98,8 +106,9 @@ def _new_cluster(directory: Path, wishes: Wishes) -> Cluster:
         backend="docker" if wishes.docker else "processes",
     )
     file = _configured(blank, settings.read(directory, wishes.environment), wishes, gateway_runs=False)
-    racks, nodes_per_rack = Demand.of(file.code).shape(wishes.racks, wishes.nodes_per_rack)
-    cluster = Cluster(directory, replace(file, first_shape=(racks, nodes_per_rack)))
+    demand = Demand.of(file.code)
+    racks, nodes_per_rack = demand.shape(wishes.racks, wishes.nodes_per_rack)
+    cluster = Cluster(directory, replace(file, code=demand.spec, first_shape=(racks, nodes_per_rack)))
     cluster.file = cluster.backend.plan(cluster.file)
     for rack in RACK_NAMES[:racks]:
         for number in range(1, nodes_per_rack + 1):
@@ -196,20 +205,8 @@ def _converge(cluster: Cluster, wanted: ClusterFile, *, is_new: bool) -> list[st
         cluster.stop(outdated)
         cluster.start(starting)
         started = True
-        health = cluster.wait_for_gateway()
-        if health.state == "catalog-lost":
-            raise DeployError(f"the catalog is lost: run `regenstore recover`, then `up` ({health.detail})")
-        reports = cluster.wait_for_nodes([node.id for node in wanted.nodes if node.managed])
-        alive = cluster.running()
-        problems = [
-            f"node {node.id} is {node.state}: {node.detail}"
-            if node.id in alive
-            else cluster.obituary(node.id)
-            for node in reports
-            if node.state != "up"
-        ]
-        if is_new and (dead := [node.id for node in reports if node.id not in alive]):
-            raise DeployError(cluster.obituary(dead[0]))
+        _wait_until_serving(cluster, starting, is_new=is_new)
+        problems = _problems(cluster)
     except BaseException:
         started = started or bool(cluster.running())
         cluster.stop(starting)
@@ -219,6 +216,27 @@ def _converge(cluster: Cluster, wanted: ClusterFile, *, is_new: bool) -> list[st
             _restore(cluster, replace(before, settings={}, owner=None) if is_new else before)
         raise
     return problems
+
+
+def _wait_until_serving(cluster: Cluster, starting: list[Member], *, is_new: bool) -> None:
+    """A new cluster needs every node. An old one serves with those that it has."""
+    node_ids = [member.id for member in starting if member.id != GATEWAY]
+    health = cluster.wait_for_gateway(needing=node_ids if is_new else ())
+    if health.state == "catalog-lost":
+        raise DeployError(f"the catalog is lost: run `regenstore recover`, then `up` ({health.detail})")
+    cluster.wait_for_nodes(node_ids, joining=is_new)
+    if is_new:
+        cluster.require_running(*node_ids)
+
+
+def _problems(cluster: Cluster) -> list[str]:
+    with cluster.admin() as admin:
+        sick = [node for node in admin.status().nodes if node.state != "up"]
+    dead = {member.id for member in cluster.file.members} - cluster.running()
+    return [
+        cluster.obituary(node.id) if node.id in dead else f"node {node.id} is {node.state}: {node.detail}"
+        for node in sick
+    ]
 
 
 def _differs(before: ClusterFile, wanted: ClusterFile, member: Member) -> bool:

@@ -78,8 +78,13 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     _unwind_on_signals()
+    run(sys.argv[1:])
+
+
+def run(arguments: list[str]) -> None:
+    """Run one command, and raise SystemExit."""
     try:
-        app(prog_name="regenstore")
+        app(arguments, prog_name="regenstore")
     except BadRequest as error:
         _fail(str(error), WRONG_USAGE)
     except (DeployError, StartupError) as error:

@@ -31,6 +31,8 @@ def uploads(s3: S3, sources: Sequence[str], target: Location, code: str | None) 
     if STANDARD_STREAM in sources:
         if len(sources) > 1 or target.is_folder:
             raise BadRequest("standard input needs a key to itself: `regenstore put - BUCKET/KEY`")
+        # Left non-blocking by some other program, a pipe would seem to end at its first pause.
+        os.set_blocking(sys.stdin.fileno(), True)
         return [Job(str(target), None, partial(upload, None, target, None))]
     jobs: dict[Location, Job] = {}
     for source in sources:

@@ -15,8 +15,10 @@ import os
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import boto3
+import psutil
 from botocore.config import Config
 
 from deploy import membership, startup, watchdog
@@ -33,6 +35,10 @@ def running_cluster(code="msr-12", *, racks=None, nodes_per_rack=None, settings=
     `settings` are by field name (auto_repair) or variable name (REGENSTORE_AUTO_REPAIR). With TLS settings,
     `ca` is the file by which boto3 verifies the gateway.
     """
+    if docker:
+        from deploy import image
+
+        image.ensure(local_base=True)  # So that no test tries to pull one.
     with watchdog.throw_away_directory() as directory:
         environment = variables(settings or {})
         wishes = startup.Wishes(code, racks, nodes_per_rack, port=0, docker=docker, environment=environment)
@@ -73,6 +79,12 @@ def eventually(condition, seconds=60):
         assert time.monotonic() < deadline, f"still {value!r} after {seconds} seconds"
         time.sleep(0.2)
     return value
+
+
+def processes_in(directory):
+    """The pids of the processes that work in `directory` or below it, whatever cluster.json says."""
+    found = (process.info for process in psutil.process_iter(["pid", "cwd"]))
+    return {each["pid"] for each in found if each["cwd"] and Path(each["cwd"]).is_relative_to(directory)}
 
 
 class LiveCluster:
