@@ -4,7 +4,7 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 
-from gateway.admin import api
+from gateway.admin import api, objects
 from gateway.admin.access import Access
 from gateway.admin.errors import Problem, translate_errors
 from gateway.admin.guard import Guard
@@ -32,6 +32,8 @@ def admin_app(store: Store, operations: Operations, settings: GatewaySettings, k
     app.include_router(api.upkeep_routes(operations))
     app.include_router(api.node_routes(operations))
     app.include_router(page_routes(access))
+    app.include_router(objects.browsing_routes(store))
+    app.include_router(objects.transfer_routes(store, access, settings.stall_seconds))
     return app
 
 

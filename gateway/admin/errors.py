@@ -6,6 +6,7 @@ from fastapi.responses import JSONResponse
 from pydantic import BaseModel
 
 from gateway import errors
+from gateway.s3.errors import S3Error
 
 _STATUSES: dict[type[errors.StoreError], int] = {
     errors.UnusableCode: 400,
@@ -37,6 +38,10 @@ def translate_errors(app: FastAPI) -> None:
     async def refused(_: Request, error: errors.StoreError) -> JSONResponse:
         status = next((status for kind, status in _STATUSES.items() if isinstance(error, kind)), 500)
         return problem(status, str(error) or type(error).__name__)
+
+    @app.exception_handler(S3Error)
+    async def against_the_rules_of_s3(_: Request, error: S3Error) -> JSONResponse:
+        return problem(error.code.status, str(error))
 
     @app.exception_handler(RequestValidationError)
     async def malformed(_: Request, error: RequestValidationError) -> JSONResponse:

@@ -40,7 +40,7 @@ class Guard:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
-        request_id = secrets.token_hex(8).upper()
+        request_id = secrets.token_hex(8)
         logs.request_id.set(request_id)
         began, status = time.monotonic(), 0
 
@@ -58,7 +58,7 @@ class Guard:
         except ClientDisconnect:
             pass
         except Exception:
-            logs.failure("admin-failed")
+            logs.failure("admin failure")
             if not status:
                 reply = problem(500, f"the gateway failed; its log has the cause under request {request_id}")
                 await reply(scope, receive, send_protected)
@@ -94,6 +94,6 @@ def _log(scope: Scope, status: int, seconds: float) -> None:
         method=scope["method"],
         path=scope["path"],
         status=status,
-        seconds=round(seconds, 3),
+        ms=round(seconds * 1000, 1),
         client=scope["client"][0] if scope.get("client") else "",
     )
