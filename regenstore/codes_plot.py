@@ -31,6 +31,7 @@ def require_drawable(path: Path) -> None:
 
 def draw(choice: Choice, title: str, path: Path) -> None:
     import matplotlib
+    from matplotlib.colors import to_rgba
     from matplotlib.figure import Figure
     from matplotlib.ticker import StrMethodFormatter
 
@@ -43,20 +44,21 @@ def draw(choice: Choice, title: str, path: Path) -> None:
     axes.set_yscale("log", base=2)
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axes.set_ylim(0.8, 1.4 * max(2, *(code.repair.network for code in choice.codes)))
+    axes.margins(x=0.08)
     axes.grid(color="#e4e7eb")
     axes.set_axisbelow(True)
     for family, (marker, colour) in _MARKS.items():
         codes = [code for code in choice.codes if code.family == family]
         if codes:
             axes.scatter([], [], marker=marker, color=colour, label=FAMILY_NAMES[family])
-            colours = [(colour, _BEATEN_ALPHA if code.beaten_by else 1.0) for code in codes]
+            colours = [to_rgba(colour, _BEATEN_ALPHA if code.beaten_by else 1.0) for code in codes]
             axes.scatter(
                 [code.overhead for code in codes],
                 [code.repair.network for code in codes],
                 marker=marker,
                 edgecolors=colours,
                 facecolors=[
-                    (colour, 0.0) if code.repair.cross_rack else fill
+                    to_rgba("none") if code.repair.cross_rack else fill
                     for code, fill in zip(codes, colours, strict=True)
                 ],
             )
@@ -70,7 +72,7 @@ def draw(choice: Choice, title: str, path: Path) -> None:
     for code in choice.codes:
         if code.name != code.spec:
             point = code.overhead, code.repair.network
-            axes.annotate(code.name, point, (0, -14), ha="center", textcoords="offset points", fontsize=8)
+            axes.annotate(code.name, point, (6, -7), textcoords="offset points", fontsize=8)
     figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
 
     # Drawn whole before the file is touched. Text stays text, and the ids in an SVG are the same each time.

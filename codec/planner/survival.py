@@ -8,7 +8,7 @@ from codec import kernel, patterns
 from codec.code import Code
 
 # In the units of `patterns.work`: a few minutes.
-_MOST_WORK = 300_000_000_000
+_MOST_WORK = 100_000_000_000
 
 
 @dataclass(frozen=True)

@@ -53,6 +53,12 @@ def test_the_sweep_leaves_out_what_the_theorems_do_not_cover():
     assert parse("mbr:n=12,nl=6,r=3,d=4,K=14") not in covered
 
 
+def test_beyond_its_range_the_msr_construction_can_miss_the_bound():
+    generator = paper.msr_locality_code(paper.Cosets(sweep.study_field(19), n=18, nl=6), r=4, k=8)
+    assert paper.minimum_distance(generator, alpha=8) == 8
+    assert msr_locality_bound(n=18, K=64, alpha=8, r=4, delta=3) == 9
+
+
 def test_the_sample_depends_on_its_seed_alone():
     first, again, other = (sweep.sample(range(13, 21), 3, seed) for seed in (1, 1, 2))
     assert first == again != other
