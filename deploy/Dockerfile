@@ -21,13 +21,21 @@ RUN if ls ./*.whl > /dev/null 2>&1; then printf '[global]\nno-index=1\nfind-link
  && python3 -m pip install --target /dependencies -r requirements.txt -c constraints.txt \
  && rm -rf /dependencies/numpy/tests /dependencies/numpy/*/tests
 
-# Only codec/ is installed by pip, so that a change to another package does not compile the kernel again.
+# pip sees only the C sources, so that a change to Python code does not compile the kernel again.
 FROM dependencies AS kernel
 WORKDIR /source
 COPY pyproject.toml setup.py ./
-COPY codec codec
+COPY codec/kernel/c codec/kernel/c
 RUN touch README.md && python3 -m pip install --no-deps --target /regenstore .
 
+FROM scratch AS sources
+COPY codec /sources/codec
+COPY storagenode /sources/storagenode
+COPY gateway /sources/gateway
+COPY deploy /sources/deploy
+COPY regenstore /sources/regenstore
+
+# The sources come last and in one step: on some storage drivers every later step takes seconds.
 FROM ${BASE}
 ENV PYTHONPATH=/opt/regenstore:/opt/dependencies PATH=/opt/regenstore/bin:$PATH PYTHONUNBUFFERED=1 \
     OPENBLAS_NUM_THREADS=1 REGENSTORE_DATA_DIR=/data REGENSTORE_HOST=0.0.0.0
@@ -36,16 +44,6 @@ RUN useradd --uid 10001 --user-group --home-dir /data --shell /usr/sbin/nologin 
  && install -d -o regenstore -g regenstore -m 700 /data /secret \
  && python3 -m compileall -q -x '/(test|tests|lib2to3|idlelib)/' \
     "$(python3 -c 'import sysconfig; print(sysconfig.get_path("stdlib"))')"
-COPY --from=dependencies /dependencies /opt/dependencies
-COPY --from=kernel /regenstore /opt/regenstore
-COPY storagenode /opt/regenstore/storagenode
-COPY gateway /opt/regenstore/gateway
-COPY deploy /opt/regenstore/deploy
-COPY regenstore /opt/regenstore/regenstore
-# Elsewhere a kernel that fails to compile is only slow. Here it fails the build.
-RUN python3 -m compileall -q /opt/regenstore \
- && python3 -c 'import sys, codec.kernel; sys.exit(codec.kernel.active() == "numpy" and "no compiled kernel")'
-
 USER 10001:10001
 # GET /healthz from the gateway's admin port or else the node's port, in bash, which starts much faster
 # than Python. Bash speaks no TLS, so with TLS on, an open port has to do.
@@ -56,3 +54,9 @@ else exit 1; fi 2>/dev/null; \
 [[ $tls ]] || { printf 'GET /healthz HTTP/1.0\\r\\n\\r\\n' >&3 && [[ $(cat <&3) == HTTP/1.?\\ 200* ]]; }"]
 ENTRYPOINT ["regenstore"]
 CMD ["serve", "gateway"]
+COPY --from=dependencies /dependencies /opt/dependencies
+COPY --from=kernel --chown=10001:10001 /regenstore /opt/regenstore
+COPY --from=sources --chown=10001:10001 /sources /opt/regenstore
+# Elsewhere a kernel that fails to compile is only slow. Here it fails the build.
+RUN python3 -m compileall -q /opt/regenstore \
+ && python3 -c 'from codec.kernel import active; assert active() != "numpy", "no compiled kernel"'
