@@ -1,15 +1,32 @@
-"""From linear formulas over named values to a program: prune them, batch them, order them, give them slots."""
+"""From linear formulas over named values to a program: prune, batch, order, scale, and give out slots."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import TypeAlias
 
+import numpy as np
+
+from codec.field import BYTES, Matrix
 from codec.program import Program, Step
 
-# A value as a sum: the nonzero coefficient of each value that goes into it.
+# A value as a sum: the coefficient of each value that goes into it.
 Formula: TypeAlias = Mapping[int, int]
 # Some sources, and the values that are made from exactly those.
 _Batch: TypeAlias = tuple[tuple[int, ...], list[int]]
+
+# Roughly the vector instructions to load and split a source, to add a product, and to store a target.
+_LOAD, _PRODUCT, _STORE = 3, 4, 3
+
+
+def formulas_of(sources: Sequence[int], weights: Matrix) -> list[Formula]:
+    """A formula for each column. One that uses most of the sources names them all, so as to share a pass."""
+    in_use = weights.any(axis=1).nonzero()[0]
+    formulas: list[Formula] = []
+    for column in weights.T:
+        own = column.nonzero()[0]
+        rows = in_use if _PRODUCT * len(in_use) < (_LOAD + _PRODUCT) * len(own) else own
+        formulas.append({sources[i]: c for i, c in zip(rows.tolist(), column[rows].tolist(), strict=True)})
+    return formulas
 
 
 def assemble(inputs: Sequence[int], outputs: Sequence[int], formulas: Mapping[int, Formula]) -> Program:
@@ -17,10 +34,13 @@ def assemble(inputs: Sequence[int], outputs: Sequence[int], formulas: Mapping[in
     batches = _schedule(outputs, formulas)
     slots = {value: slot for slot, value in enumerate([*inputs, *outputs])}
     outer = slot_count = len(slots)
+    exact = set(outputs)
     readers = Counter(source for sources, _ in batches for source in sources)
+    scales: dict[int, int] = {}
     free: list[int] = []
     steps = []
-    for sources, targets in batches:
+    for batch in batches:
+        sources, targets, coefficients = _arrange(batch, formulas, scales, exact)
         for target in targets:
             if target not in slots:
                 if not free:
@@ -28,16 +48,38 @@ def assemble(inputs: Sequence[int], outputs: Sequence[int], formulas: Mapping[in
                     slot_count += 1
                 # The slot that was freed last is the likeliest to be in the cache.
                 slots[target] = free.pop()
-        coefficients = bytes(formulas[target][source] for source in sources for target in targets)
         steps.append(Step(tuple(slots[v] for v in sources), tuple(slots[v] for v in targets), coefficients))
-        readers.subtract(sources)
-        free += [slots[source] for source in sources if slots[source] >= outer and not readers[source]]
+        readers.subtract(batch[0])
+        free += [slots[source] for source in batch[0] if slots[source] >= outer and not readers[source]]
     return Program(len(inputs), len(outputs), tuple(steps))
 
 
 def cost(program: Program) -> int:
-    """Roughly the vector instructions for each vector of a symbol: loads and splits, products, stores."""
-    return sum(3 * len(s.sources) + 4 * len(s.coefficients) + 3 * len(s.targets) for s in program.steps)
+    return sum(
+        _LOAD * len(step.sources) + _PRODUCT * len(step.coefficients) + _STORE * len(step.targets)
+        for step in program.steps
+    )
+
+
+def _arrange(
+    batch: _Batch, formulas: Mapping[int, Formula], scales: dict[int, int], exact: Collection[int]
+) -> tuple[list[int], list[int], bytes]:
+    """A step's sources, targets and coefficients, with ones where the kernel can skip their products.
+
+    A value that need not be exact may be kept divided by a scale, which its readers' coefficients take up.
+    """
+    targets = batch[1]
+    sources = [source for source in batch[0] if any(formulas[target][source] for target in targets)]
+    matrix = BYTES.array([[formulas[t][s] for t in targets] for s in sources]).reshape(-1, len(targets))
+    if not scales.keys().isdisjoint(sources):
+        matrix = BYTES.multiply(matrix, [[scales.get(source, 1)] for source in sources])
+    if len(sources) == 2 and len(targets) <= 2 and matrix.all():
+        if matrix[1, 0] == 1:
+            sources, matrix = sources[::-1], matrix[::-1]
+        diagonal = [1 if target in exact else int(matrix[j, j]) for j, target in enumerate(targets)]
+        scales.update(zip(targets, diagonal, strict=True))
+        matrix = BYTES.multiply(matrix, BYTES.inverse(np.array(diagonal)))
+    return sources, targets, matrix.tobytes()
 
 
 def _schedule(outputs: Sequence[int], formulas: Mapping[int, Formula]) -> list[_Batch]:

@@ -1,11 +1,13 @@
 """A code: its parameters, its plans, and coding of whole buffers."""
 
+import io
 import operator
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from codec import patterns, reading, rebuilding
 from codec.construction import Algebra, Construction
@@ -49,6 +51,10 @@ class Code:
         self.stores_bytes = definition.field == BYTES
         """Codes over other fields are for study: they have a generator and a distance, but no plans."""
         self._algebra = Algebra(_construct(definition))
+        self._decodable = lru_cache(1024)(self._find_decodable)
+        self._tolerance = lru_cache(1024)(self._find_tolerance)
+        self._read_plan = lru_cache(512)(self._make_read_plan)
+        self._rebuild_plan = lru_cache(256)(self._make_rebuild_plan)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Code) and self.definition == other.definition
@@ -85,14 +91,14 @@ class Code:
 
     def decodable(self, shards: Iterable[int]) -> bool:
         """Whether these shards determine the data. Their number alone does not tell."""
-        return _decodable(self, frozenset(shards))
+        return self._decodable(frozenset(shards))
 
     def tolerance(self, shards: Iterable[int]) -> int:
         """How many more of these shards may be lost, whichever they are; −1 if too many are lost already.
 
         Where the exact figure is too costly this is a proved lower bound, but never below 1 for that reason.
         """
-        return _tolerance(self, frozenset(shards))
+        return self._tolerance(frozenset(shards))
 
     def census(self, losses: int) -> Iterator[patterns.Tally]:
         """Check every pattern of so many losses, in short chunks whose `patterns` add up to C(n, losses)."""
@@ -104,14 +110,14 @@ class Code:
 
     def plan_read(self, wanted: range, available: Iterable[int]) -> ReadPlan:
         """How to get some data symbols. Raises NotDecodable only if the shards do not determine those."""
-        return _plan_read(self, wanted, frozenset(available))
+        return self._read_plan(wanted, frozenset(available))
 
     def plan_rebuild(self, lost: Iterable[int], available: Iterable[int]) -> RebuildPlan:
         """How to rebuild shards, which are never fetched even if listed as available.
 
         Raises NotDecodable only if the other shards do not determine them.
         """
-        return _plan_rebuild(self, tuple(lost), frozenset(available))
+        return self._rebuild_plan(tuple(lost), frozenset(available))
 
     def plan_repair(self, lost: int, available: Iterable[int]) -> RepairPlan:
         """How to rebuild one of the shards that `encode` gives."""
@@ -121,16 +127,10 @@ class Code:
     def encode(self, data: Buffer) -> list[bytes]:
         """The n shards of one stripe, whose symbols are just long enough for the data, padded with zeros."""
         source = flat(data)
-        size = -(-len(source) // self.K)
-        symbols = [source[number * size : (number + 1) * size] for number in range(self.K)]
-        symbols = [
-            s if len(s) == size else np.concatenate([s, np.zeros(size - len(s), np.uint8)]) for s in symbols
-        ]
-        stripe = dict(zip(self._algebra.data, symbols, strict=True))
-        stripe.update(zip(self._algebra.parity, compute(self.encoder, symbols, size), strict=True))
-        return [
-            b"".join(stripe[s].data for s in self._algebra.symbols_of([shard])) for shard in range(self.n)
-        ]
+        # A BytesIO lends its memory to be written, and then hands it over as bytes without a copy.
+        shards = [io.BytesIO(bytes(self.alpha * -(-len(source) // self.K))) for _ in range(self.n)]
+        self._fill([shard.getbuffer() for shard in shards], source)
+        return [shard.getvalue() for shard in shards]
 
     def decode(self, shards: Mapping[int, Buffer], length: int) -> bytes:
         """The `length` bytes that `encode` was given, from some of its shards by index.
@@ -144,12 +144,51 @@ class Code:
         for index, shard in stored.items():
             if len(shard) != self.alpha * size:
                 raise ValueError(
-                    f"shard {index} has {len(shard)} bytes, but {length} bytes make shards of {self.alpha * size}"
+                    f"shard {index} has {len(shard)} bytes; those of {length} bytes have {self.alpha * size}"
                 )
         symbols = [stored[f.shard][s * size : (s + 1) * size] for f in plan.fetches for s in f.symbols]
         if plan.program is not None:
             symbols.extend(compute(plan.program, symbols, size))
         return b"".join(symbols[s][: max(0, length - i * size)].data for i, s in enumerate(plan.sources))
+
+    def _find_decodable(self, shards: frozenset[int]) -> bool:
+        lost = self._lost(shards)
+        return len(lost) < self.d_min or not patterns.any_undecodable(self._algebra, lost, 0)
+
+    def _find_tolerance(self, shards: frozenset[int]) -> int:
+        return patterns.tolerance(self._algebra, self.d_min, self._lost(shards))
+
+    def _make_read_plan(self, wanted: range, available: frozenset[int]) -> ReadPlan:
+        if wanted and (wanted.step != 1 or wanted.start < 0 or wanted.stop > self.K):
+            raise ValueError(f"{wanted} is not a run of the {self.K} data symbols of {self.name}")
+        return reading.plan_read(self._for_bytes(), wanted, frozenset(self._indexes(available)))
+
+    def _make_rebuild_plan(self, lost: tuple[int, ...], available: frozenset[int]) -> RebuildPlan:
+        lost = tuple(self._indexes(lost))
+        if not lost or len(set(lost)) < len(lost):
+            raise ValueError(f"name each lost shard once, not {lost}")
+        return rebuilding.plan_rebuild(
+            self._for_bytes(), lost, frozenset(self._indexes(available)) - set(lost)
+        )
+
+    def _fill(self, shards: list[memoryview], source: NDArray[np.uint8]) -> None:
+        size = len(shards[0]) // self.alpha
+        data, parity = (
+            [
+                np.frombuffer(shards[shard], np.uint8, count * size, first * size).reshape(count, size)
+                for shard, first, count in runs
+            ]
+            for runs in self._runs
+        )
+        for rows in data:
+            piece, source = source[: rows.size], source[rows.size :]
+            rows.reshape(-1)[: len(piece)] = piece
+        self.encoder.run(data, parity)
+
+    @cached_property
+    def _runs(self) -> list[list[tuple[int, int, int]]]:
+        """The data symbols and the parity symbols, as runs of (shard, first symbol, count)."""
+        return [_runs_of(self.data_symbols), _runs_of(self.parity_symbols)]
 
     def _for_bytes(self) -> Algebra:
         if not self.stores_bytes:
@@ -168,38 +207,17 @@ class Code:
         return sorted(set(range(self.n)).difference(self._indexes(shards)))
 
 
+def _runs_of(places: Iterable[tuple[int, int]]) -> list[tuple[int, int, int]]:
+    runs: list[tuple[int, int, int]] = []
+    for shard, symbol in places:
+        if runs and runs[-1][0] == shard and sum(runs[-1][1:]) == symbol:
+            runs[-1] = (shard, runs[-1][1], runs[-1][2] + 1)
+        else:
+            runs.append((shard, symbol, 1))
+    return runs
+
+
 def _construct(d: Definition) -> Construction:
     if d.spec.construction == "msr":
         return MsrLocal(d.spec, d.field, d.points, d.couplings)
     return (MbrLocal if d.spec.construction == "mbr" else TamoBarg)(d.spec, d.field, d.points)
-
-
-# The caches are shared by all codes, so that their bounds hold however many codes are in use.
-
-
-@lru_cache(maxsize=4096)
-def _decodable(code: Code, shards: frozenset[int]) -> bool:
-    lost = code._lost(shards)
-    return len(lost) < code.d_min or not patterns.any_undecodable(code._algebra, lost, 0)
-
-
-@lru_cache(maxsize=4096)
-def _tolerance(code: Code, shards: frozenset[int]) -> int:
-    return patterns.tolerance(code._algebra, code.d_min, code._lost(shards))
-
-
-@lru_cache(maxsize=1024)
-def _plan_read(code: Code, wanted: range, available: frozenset[int]) -> ReadPlan:
-    if wanted and not (wanted.step == 1 and 0 <= wanted.start < wanted.stop <= code.K):
-        raise ValueError(f"{wanted} is not a run of the {code.K} data symbols of {code.name}")
-    return reading.plan_read(code._for_bytes(), wanted, frozenset(code._indexes(available)))
-
-
-@lru_cache(maxsize=512)
-def _plan_rebuild(code: Code, lost: tuple[int, ...], available: frozenset[int]) -> RebuildPlan:
-    lost = tuple(code._indexes(lost))
-    if not lost or len(set(lost)) < len(lost):
-        raise ValueError(f"name each lost shard once, not {lost}")
-    return rebuilding.plan_rebuild(
-        code._for_bytes(), lost, frozenset(code._indexes(available)).difference(lost)
-    )

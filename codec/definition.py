@@ -23,7 +23,7 @@ from dataclasses import dataclass
 
 from codec import points, rules
 from codec.errors import InvalidCode
-from codec.field import BYTES, Field
+from codec.field import Field
 from codec.spec import Spec
 
 _VERSION = 1
@@ -80,7 +80,7 @@ class Definition:
         elements = tuple(
             int.from_bytes(body[at : at + width], "little") for at in range(_HEAD.size, len(body), width)
         )
-        field = BYTES if Field(q, modulus) == BYTES else Field(q, modulus)
+        field = Field(q, modulus)
         if not points.are_good(field, elements[:n], nl):
             raise _damaged("its points are not distinct, or no polynomial is constant on each group")
         if not all(0 < gamma < q and field.multiply(gamma, gamma) != 1 for gamma in elements[n:]):

@@ -5,7 +5,7 @@ polynomial. Only finding the modulus of a new extension field needs galois, whic
 """
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from math import isqrt
 from typing import Any, TypeAlias
 
@@ -31,7 +31,7 @@ class Field:
 
     @property
     def dtype(self) -> type[np.unsignedinteger[Any]]:
-        return np.uint8 if self == BYTES else np.uint32
+        return np.uint8 if (self.q, self.modulus) == (BYTES.q, BYTES.modulus) else np.uint32
 
     @property
     def primitive(self) -> int:
@@ -53,7 +53,9 @@ class Field:
             return np.asarray(a ^ b)
         # a + b = a · (1 + b / a), and the Zech table holds the logarithm of the second factor.
         ratio = (self._logs(b) - self._logs(a)) % (self.q - 1)
-        return np.where(a == 0, b, np.where(b == 0, a, self._look_up(self._logs(a) + self._zech[ratio])))
+        return np.where(
+            a == 0, b, np.where(b == 0, a, self._look_up(self._logs(a) + _tables(self).zech[ratio]))
+        )
 
     def negate(self, a: ArrayLike) -> Matrix:
         return self.array(a) if self.q % 2 == 0 else self.multiply(a, self.exp((self.q - 1) // 2))
@@ -80,7 +82,7 @@ class Field:
             product = self.add(product, self.multiply(column[:, None], row))
         return product
 
-    def to_galois(self, values: ArrayLike) -> Any:
+    def to_galois(self, values: Matrix) -> Any:
         """The same elements as a galois array."""
         import galois
 
@@ -91,33 +93,16 @@ class Field:
             return default(values)
         return galois.GF(self.q, irreducible_poly=self.modulus)(values)
 
-    @cached_property
+    @property
     def tables(self) -> bytes:
         """The exp, log and Zech tables end to end, for the kernel."""
-        return np.concatenate([self._exp, self._log, self._zech]).astype(np.uint32).tobytes()
+        return _tables(self).packed
 
     def _logs(self, a: ArrayLike) -> NDArray[np.int64]:
-        return self._log.take(np.asarray(a, np.intp))
+        return _tables(self).log.take(np.asarray(a, np.intp))
 
     def _look_up(self, logs: NDArray[np.int64]) -> Matrix:
-        return np.asarray(self._exp.take(logs))
-
-    @cached_property
-    def _exp(self) -> Matrix:
-        """The units twice over, then zeros. With log 0 = 2(q − 1), a product needs no test and no modulo."""
-        units = _powers_of_x(self.q, self.modulus)
-        return self.array(np.concatenate([units, units, np.zeros(2 * self.q - 1, np.int64)]))
-
-    @cached_property
-    def _log(self) -> NDArray[np.int64]:
-        log = np.full(self.q, 2 * (self.q - 1), np.int64)
-        log[self._exp[: self.q - 1]] = np.arange(self.q - 1)
-        return log
-
-    @cached_property
-    def _zech(self) -> NDArray[np.int64]:
-        p, units = characteristic(self.q), self._exp[: self.q - 1].astype(np.int64)
-        return self._logs(units - units % p + (units + 1) % p)
+        return np.asarray(_tables(self).exp.take(logs))
 
 
 BYTES = Field(256, 0x11D)
@@ -149,6 +134,22 @@ def of_order(q: int) -> Field:
     except ImportError:
         raise InvalidCode(f"q={q} needs the galois package; only q=256, the default, stores bytes") from None
     return Field(q, int(galois.conway_poly(p, len(_places(q)))))
+
+
+class _Tables:
+    """`exp` is the units twice over and then zeros: with log 0 = 2(q − 1), a product is one look-up."""
+
+    def __init__(self, field: Field) -> None:
+        q, p, units = field.q, characteristic(field.q), _powers_of_x(field.q, field.modulus)
+        self.exp = field.array(np.concatenate([units, units, np.zeros(2 * q - 1, np.int64)]))
+        self.log = np.full(q, 2 * (q - 1), np.int64)
+        self.log[units] = np.arange(q - 1)
+        self.zech = self.log[units - units % p + (units + 1) % p]
+        self.packed = b"".join(t.astype(np.uint32).tobytes() for t in (self.exp, self.log, self.zech))
+
+
+# Kept here and not by each field, because the largest take 50 MB, and codes are cached.
+_tables = lru_cache(maxsize=4)(_Tables)
 
 
 def _places(q: int) -> NDArray[np.int64]:

@@ -45,7 +45,7 @@ class Solution:
 
 
 def express(field: Field, known: Matrix, wanted: Matrix) -> Solution:
-    """Write the wanted columns in terms of the known. A column is used only if earlier ones do not span it."""
+    """Write the wanted columns in terms of the known. One is used only if earlier ones do not span it."""
     count = known.shape[1]
     reduced, pivots = row_reduce(field, np.hstack([known, wanted]), count)
     weights = field.zeros(count, wanted.shape[1])

@@ -1,9 +1,9 @@
 """Codes with MBR locality (the paper's section III). With one group they are product-matrix MBR codes.
 
-Take symmetric d × d matrices M_0, M_1, … that are zero where both indexes are r or more. Of their free entries
-(a, i, j), i < r, i ≤ j < d, in lexicographic order, the first K hold the message and the rest are zero. The
-shard at point x stores ψ(x) · Σ g(x)^a M_a, where ψ(x) = (1, x, …, x^(d−1)). This is the paper's lifted code
-with its dependencies solved.
+Take symmetric d × d matrices M_0, M_1, … that are zero where both indexes are r or more. Of their free
+entries (a, i, j), i < r, i ≤ j < d, in lexicographic order, the first K hold the message and the rest are
+zero. The shard at point x stores ψ(x) · Σ g(x)^a M_a, where ψ(x) = (1, x, …, x^(d−1)). This is the paper's
+lifted code with its dependencies solved.
 
 A K that is not rate-optimal gives a subcode of the code for the next K that is, and the bound is the same for
 both: so the paper's theorem gives the distance for every K.

@@ -1,10 +1,10 @@
 """Codes with MSR locality (the paper's section IV). With one group they are coupled-layer (Clay) codes.
 
-Stack α Tamo-Barg codewords B, the layers, and couple them inside each group. With s = nl − r, shard y·s + x of
-a group is (x, y), and z_y is digit y of the layer's number z in base s, least significant first. If z_y = x,
-the shard stores B as it is. Otherwise the symbol's partner B′ is that of shard (z_y, y) in the layer whose
-digit y is x, and the shard stores A = B + γ·B′, with the group's coefficient γ. The data symbols are all those
-of the Tamo-Barg code's data shards.
+Stack α Tamo-Barg codewords B, the layers, and couple them inside each group. With s = nl − r, shard y·s + x
+of a group is (x, y), and z_y is digit y of the layer's number z in base s, least significant first. If
+z_y = x, the shard stores B as it is. Otherwise the symbol's partner B′ is that of shard (z_y, y) in the layer
+whose digit y is x, and the shard stores A = B + γ·B′, with the group's coefficient γ. The data symbols are
+all those of the Tamo-Barg code's data shards.
 """
 
 from collections.abc import Iterator

@@ -8,6 +8,7 @@ from codec import kernel
 from codec.construction import Algebra
 from codec.field import BYTES
 from codec.linear import count_dependent
+from codec.spec import Spec
 
 # Work is estimated from the parameters, never timed, so that every machine decides alike.
 # A unit is about a nanosecond of the compiled kernel.
@@ -34,7 +35,7 @@ def census(algebra: Algebra, losses: int) -> Iterator[Tally]:
     while pending:
         lost, first, more = pending.pop()
         patterns = comb(n - first, more)
-        if patterns == 1 or more == 1 or _affordable(work(algebra, n - first, more), _CHUNK_WORK):
+        if patterns == 1 or more == 1 or _affordable(work(algebra.spec, n - first, more), _CHUNK_WORK):
             blocks = algebra.checks[[*lost, *range(first, n)]]
             yield Tally(patterns, count_dependent(algebra.field, blocks, len(lost), more))
         elif losses * algebra.spec.alpha > len(algebra.parity) or any_undecodable(algebra, lost, 0):
@@ -56,18 +57,17 @@ def tolerance(algebra: Algebra, distance: int, lost: Collection[int]) -> int:
     survived = max(-1, distance - 1 - len(lost))
     if not lost and distance == spec.distance_bound:
         return survived
-    while survived < 1 or _affordable(work(algebra, spec.n - len(lost), survived + 1), _TOLERANCE_WORK):
+    while survived < 1 or _affordable(work(spec, spec.n - len(lost), survived + 1), _TOLERANCE_WORK):
         if any_undecodable(algebra, lost, survived + 1):
             break
         survived += 1
     return survived
 
 
-def work(algebra: Algebra, shards: int, losses: int) -> int:
+def work(spec: Spec, shards: int, losses: int) -> int:
     """An estimate of the work to check all patterns of `losses` among `shards`."""
-    spec = algebra.spec
     checks = spec.n * spec.alpha - spec.K
-    row_operation = 8 + checks // 16 if algebra.field == BYTES else 8 + 2 * checks
+    row_operation = 8 + checks // 16 if spec.q == BYTES.q else 8 + 2 * checks
     # The search clears one shard from another about this many times, with α² row operations each.
     return comb(shards + 2, losses) * (spec.alpha**2 + 2) * row_operation
 

@@ -16,7 +16,7 @@ Way: TypeAlias = Literal["regenerate", "group", "global"]
 
 @dataclass(frozen=True)
 class Fetch:
-    """Some symbols of each stripe of one shard, ascending: as stored, or put through `combine` by the node."""
+    """Some symbols of each stripe of one shard, ascending: as stored, or as `combine` makes them."""
 
     shard: int
     symbols: tuple[int, ...]

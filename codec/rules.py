@@ -34,6 +34,7 @@ def _shape_rule(spec: Spec) -> str | None:
     n, nl, r, d = spec.n, spec.nl, spec.r, spec.d
     # Speak in the letters that the spec was written in.
     nl_name, r_name = ("n", "k") if spec.family in ("rs", "clay") else ("nl", "r")
+    k_name = "K" if spec.construction == "mbr" else "k"
     if n > MAX_SHARDS:
         return f"the code is too large: n is at most {MAX_SHARDS}"
     if not 1 <= r < nl:
@@ -46,7 +47,7 @@ def _shape_rule(spec: Spec) -> str | None:
         return f"s = {nl_name} - {r_name} must be at least 2 and divide {r_name}, and it is {nl - r}"
     if not spec.local_k <= spec.k <= spec.group_count * spec.local_k:
         return (
-            f"{'K' if spec.construction == 'mbr' else 'k'} must be from {spec.local_k}, what one group holds, "
+            f"{k_name} must be from {spec.local_k}, what one group holds, "
             f"to {spec.group_count * spec.local_k}, what all groups hold"
         )
     return None

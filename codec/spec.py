@@ -59,14 +59,10 @@ class Spec:
 
     @property
     def alpha(self) -> int:
-        s = self.nl - self.r
-        return (
-            int(s ** (self.nl // s))
-            if self.construction == "msr"
-            else self.d
-            if self.construction == "mbr"
-            else 1
-        )
+        if self.construction == "msr":
+            s = self.nl - self.r
+            return int(s ** (self.nl // s))
+        return self.d if self.construction == "mbr" else 1
 
     @property
     def beta(self) -> int:
@@ -93,8 +89,15 @@ class Spec:
 
     @property
     def proved_distance(self) -> int:
-        """The distance that the paper's theorems give, whatever the coefficients."""
-        return min(self.distance_bound, 2 * self.delta) if self.construction == "msr" else self.distance_bound
+        """The distance that holds whatever the coefficients: the bound, wherever the paper's theorems apply.
+
+        Beyond them, an MSR codeword still has weight 2δ or more, and weight δ or more in each group where it
+        is not zero. It is zero in fewer than ⌈k / r⌉ groups, since so many determine the data.
+        """
+        if self.construction != "msr":
+            return self.distance_bound
+        nonzero_groups = self.group_count - (self.k - 1) // self.r
+        return min(self.distance_bound, max(2, nonzero_groups) * self.delta)
 
     def __str__(self) -> str:
         values = ",".join(f"{key}={getattr(self, key.lower())}" for key in _KEYS[self.family])

@@ -8,13 +8,12 @@ spells that out. It says which relations hold, and the stages are found here, fo
 import heapq
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import compress
 
-import numpy as np
-
-from codec.circuit import Formula, assemble, cost
+from codec.circuit import Formula, assemble, cost, formulas_of
 from codec.construction import Algebra, Relation
 from codec.field import Matrix
-from codec.linear import Solution, express
+from codec.linear import express
 from codec.program import Program
 
 
@@ -25,9 +24,9 @@ def shortest_program(
 
     Values are stored symbols by number; a negative number is an input that no relation mentions.
     """
-    direct = {output: _formula(inputs, column) for output, column in zip(outputs, weights.T, strict=True)}
+    direct = dict(zip(outputs, formulas_of(inputs, weights), strict=True))
     derivation = _Derivation(algebra, inputs)
-    for output in sorted(outputs, key=lambda output: len(direct[output])):
+    for _, output in sorted(zip((weights != 0).sum(axis=0).tolist(), outputs, strict=True)):
         # Where the relations lead no further, one long formula may set them going again.
         if output not in derivation.known:
             derivation.learn(output, direct[output])
@@ -38,7 +37,7 @@ def shortest_program(
 def matrix_program(matrix: Matrix) -> Program:
     """The program that multiplies its inputs by a matrix with a row for each output."""
     inputs = range(matrix.shape[1])
-    formulas = {len(inputs) + number: _formula(inputs, row) for number, row in enumerate(matrix)}
+    formulas = dict(enumerate(formulas_of(inputs, matrix.T), len(inputs)))
     return assemble(inputs, list(formulas), formulas)
 
 
@@ -56,7 +55,7 @@ class _Derivation:
         self._queued = {number for symbol in self.known for number in self._mentions[symbol]}
         self._queue = sorted(self._queued)
         # Relations share a few matrices, and meet the same patterns of known symbols again and again.
-        self._solutions: dict[tuple[int, tuple[int, ...]], Solution] = {}
+        self._solutions: dict[tuple[int, tuple[int, ...]], dict[int, Formula]] = {}
         self.propagate()
 
     def learn(self, symbol: int, formula: Formula) -> None:
@@ -80,14 +79,9 @@ class _Derivation:
             return
         key = (id(relation.basis), have)
         if key not in self._solutions:
-            self._solutions[key] = express(
-                self._algebra.field, relation.basis[:, have], relation.basis[:, lack]
-            )
-        solution, sources = self._solutions[key], [relation.symbols[i] for i in have]
-        for j in np.flatnonzero(solution.solved):
-            self.learn(relation.symbols[lack[j]], _formula(sources, solution.weights[:, j]))
-
-
-def _formula(sources: Sequence[int], weights: Matrix) -> Formula:
-    used = weights.nonzero()[0]
-    return {sources[i]: weight for i, weight in zip(used.tolist(), weights[used].tolist(), strict=True)}
+            solution = express(self._algebra.field, relation.basis[:, have], relation.basis[:, lack])
+            solved = compress(lack, solution.solved)
+            formulas = formulas_of(have, solution.weights[:, solution.solved])
+            self._solutions[key] = dict(zip(solved, formulas, strict=True))
+        for place, formula in self._solutions[key].items():
+            self.learn(relation.symbols[place], {relation.symbols[i]: c for i, c in formula.items()})

@@ -51,3 +51,7 @@ class StorageFull(StoreError):
 
 class Overloaded(StoreError):
     """The gateway is at its limit of transfers, and waiting did not free a place."""
+
+
+class CatalogUnreachable(Unavailable):
+    """If this ends a write, the write may or may not have committed."""

@@ -4,11 +4,18 @@ These structs are also a stored format: the catalog and the nodes keep them as M
 (docs/formats.md). Add fields with defaults; never rename or remove one.
 """
 
+import time
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
 from typing import Protocol
 
 from msgspec import Struct
+
+Chunk = bytes | bytearray | memoryview
+
+
+def now_ms() -> int:
+    return time.time_ns() // 1_000_000
 
 
 class Bucket(Struct, frozen=True, omit_defaults=True):
@@ -70,6 +77,10 @@ class StoredObject(Struct, frozen=True, omit_defaults=True):
     upload_id: str | None = None
     """Set if a multipart upload made this object."""
 
+    @property
+    def blobs(self) -> list[Blob]:
+        return [part.blob for part in self.parts if part.blob]
+
 
 class Upload(Struct, frozen=True, omit_defaults=True):
     id: str
@@ -97,7 +108,7 @@ class Payload(Protocol):
     def size(self) -> int | None:
         """The length, if it is known in advance."""
 
-    def __aiter__(self) -> AsyncIterator[bytes]: ...
+    def __aiter__(self) -> AsyncIterator[Chunk]: ...
 
     def receipt(self) -> Receipt:
         """Called once, after the last byte and before the commit."""

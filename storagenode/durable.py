@@ -22,7 +22,7 @@ def write_file(path: Path, content: bytes, *, replace: bool = True) -> None:
     """Write a small file durably, for its owner's eyes only."""
     staged = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
     try:
-        with open(os.open(staged, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
+        with os.fdopen(os.open(staged, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
             file.write(content)
         publish(staged, path, replace=replace)
     finally:

@@ -9,7 +9,7 @@ from codec.program import Program, Step
 
 _INPUTS = 13
 _LENGTHS = (37, 4096 + 300)
-_SHA256 = "5daabbe4602142a314abdcb8e1fa1a7bbfc28dee064365bbaf5b60bc57a962c5"
+_SHA256 = "64046065b4c402c2be04dcad64823d8aa1d104afbb03ada2a583c7d7f5da23a9"
 
 
 def program() -> Program:
@@ -19,10 +19,11 @@ def program() -> Program:
         coefficients = bytes((_INPUTS * (target - _INPUTS) + i) % 256 for i in range(_INPUTS * width))
         steps.append(Step(tuple(range(_INPUTS)), tuple(range(target, target + width)), coefficients))
         target += width
-    scratch = (target + 2, target + 3)
+    scratch = (target + 3, target + 4)
     steps.append(Step((0, _INPUTS), scratch, bytes([1, 29, 142, 1])))
     steps.append(Step(scratch, (target, target + 1), bytes([1, 1, 7, 200])))
-    return Program(_INPUTS, target + 2 - _INPUTS, tuple(steps))
+    steps.append(Step((1, 2, target), (target + 2,), bytes([1, 77, 255])))
+    return Program(_INPUTS, target + 3 - _INPUTS, tuple(steps))
 
 
 def inputs() -> list[np.ndarray]:

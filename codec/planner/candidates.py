@@ -32,7 +32,7 @@ class Cluster:
 
 
 def candidates(cluster: Cluster) -> Iterator[tuple[Spec, int]]:
-    """Each code with its distance. Of MSR codes beyond the paper's theorem, only presets are among them."""
+    """Each code with its distance. Of MSR codes that need a search, only presets are among them."""
     for nl in range(2, MOST_SHARDS + 1):
         for groups in range(1, min(cluster.most_groups(nl), MOST_SHARDS // nl) + 1):
             for spec in _specs(groups * nl, nl):

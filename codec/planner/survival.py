@@ -28,7 +28,7 @@ def affordable_losses(code: Code) -> int:
     """Up to how many losses all patterns can be checked in a few minutes. It is estimated, never timed."""
     budget = _MOST_WORK // (patterns.NUMPY_SLOWDOWN if kernel.active() == kernel.NUMPY else 1)
     for losses in range(1, hopeless_losses(code)):
-        budget -= patterns.work(code._algebra, code.n, losses)
+        budget -= patterns.work(code.parameters, code.n, losses)
         if budget < 0:
             return losses - 1
     return hopeless_losses(code)

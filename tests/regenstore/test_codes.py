@@ -47,7 +47,7 @@ def test_show_puts_the_bound_beside_the_distance_and_says_how_it_is_known(cli):
 
 def test_show_does_not_pass_a_lower_distance_off_as_the_bound(cli):
     shown = cli("codes", "show", "msr:n=90,nl=6,r=4,k=20").out
-    assert "at least 6 (by theorem); the bound is 63" in shown
+    assert "at least 33 (by theorem); the bound is 63" in shown
 
 
 def test_more_racks_can_make_a_rack_survivable(cli):

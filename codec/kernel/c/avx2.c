@@ -28,7 +28,9 @@ TARGET static inline factor factor_of(uint8_t c)
 
 TARGET static inline vector add_product(vector sum, factor f, operand o)
 {
-    return add(add(sum, _mm256_shuffle_epi8(f.low, o.low)), _mm256_shuffle_epi8(f.high, o.high));
+    sum = add(sum, _mm256_shuffle_epi8(f.low, o.low));
+    __asm__("" : "+x"(sum)); /* Adding the two look-ups to each other first would take a 17th register. */
+    return add(sum, _mm256_shuffle_epi8(f.high, o.high));
 }
 
 #include "loops.h"

@@ -29,9 +29,6 @@ struct kernel {
 
 extern const struct kernel kernel_gfni, kernel_avx512, kernel_avx2, kernel_ssse3, kernel_neon, kernel_portable;
 
-/* The kernels of this architecture, fastest first, then NULL. */
-extern const struct kernel *const kernels[];
-
 extern uint8_t gf_product[256][256];
 extern uint8_t gf_nibbles[256][32]; /* c times each low nibble, then c times each high nibble */
 extern uint64_t gf_affine[256];     /* multiplication by c, as GF2P8AFFINEQB's bit matrix */

@@ -9,9 +9,17 @@
 #define WIDTH sizeof(vector)
 #define EACH(j, count) _Pragma("GCC unroll 6") for (size_t j = 0; j < (count); j++)
 
+/* A program has more streams than the processor follows by itself. Hints past a symbol's end do no harm. */
+static inline __attribute__((always_inline)) void fetch_ahead(const uint8_t *at, size_t bytes)
+{
+    for (size_t line = 0; WIDTH > 1 && line < bytes; line += 64)
+        __builtin_prefetch((const void *)((uintptr_t)at + line + 512));
+}
+
 /* `count` is a constant wherever this is inlined, so the sums stay in registers. Two vectors a turn
- * halve the loads of factors. */
-TARGET static inline __attribute__((always_inline)) void combine_into(const struct pass *given, size_t count)
+ * halve the loads of factors. `plain` is 1 if the first source is taken as it is, and otherwise 0. */
+TARGET static inline __attribute__((always_inline)) void combine_into(const struct pass *given, size_t count,
+                                                                      size_t plain)
 {
     /* Copies, because a store through uint8_t * could change anything else, as far as the compiler knows. */
     const struct pass pass = *given;
@@ -20,10 +28,14 @@ TARGET static inline __attribute__((always_inline)) void combine_into(const stru
 
     for (size_t at = 0; at < pass.length; at += 2 * WIDTH) {
         vector first[MAX_TARGETS], second[MAX_TARGETS];
-        EACH(j, count) first[j] = second[j] = zero();
-        const uint8_t *coefficients = pass.coefficients;
-        for (size_t i = 0; i < pass.source_count; i++, coefficients += pass.stride) {
+        EACH(j, count) {
+            first[j] = plain ? load(pass.sources[0] + at) : zero();
+            second[j] = plain ? load(pass.sources[0] + at + WIDTH) : zero();
+        }
+        const uint8_t *coefficients = pass.coefficients + plain * pass.stride;
+        for (size_t i = plain; i < pass.source_count; i++, coefficients += pass.stride) {
             const uint8_t *source = pass.sources[i] + at;
+            fetch_ahead(source, 2 * WIDTH);
             operand a = prepare(load(source)), b = prepare(load(source + WIDTH));
             EACH(j, count) {
                 factor f = factor_of(coefficients[j]);
@@ -32,21 +44,42 @@ TARGET static inline __attribute__((always_inline)) void combine_into(const stru
             }
         }
         EACH(j, count) {
+            fetch_ahead(targets[j] + at, 2 * WIDTH);
             store(targets[j] + at, first[j]);
             store(targets[j] + at + WIDTH, second[j]);
         }
     }
 }
 
+/* The coupling of two symbols, x + c * y and d * x + y, in two products and not four. */
+TARGET static void couple(const struct pass *pass)
+{
+    const uint8_t *x = pass->sources[0], *y = pass->sources[1];
+    uint8_t *first = pass->targets[0], *second = pass->targets[1];
+    factor d = factor_of(pass->coefficients[1]), c = factor_of(pass->coefficients[pass->stride]);
+    for (size_t at = 0, length = pass->length; at < length; at += WIDTH) {
+        fetch_ahead(x + at, WIDTH), fetch_ahead(first + at, WIDTH);
+        fetch_ahead(y + at, WIDTH), fetch_ahead(second + at, WIDTH);
+        vector a = load(x + at), b = load(y + at);
+        store(first + at, add_product(a, c, prepare(b)));
+        store(second + at, add_product(b, d, prepare(a)));
+    }
+}
+
 TARGET static void combine(const struct pass *pass)
 {
+    const uint8_t *c = pass->coefficients;
+    if (pass->source_count == 2 && pass->target_count == 2 && c[0] == 1 && c[pass->stride + 1] == 1) {
+        couple(pass);
+        return;
+    }
     switch (pass->target_count) {
-    case 1: combine_into(pass, 1); break;
-    case 2: combine_into(pass, 2); break;
-    case 3: combine_into(pass, 3); break;
-    case 4: combine_into(pass, 4); break;
-    case 5: combine_into(pass, 5); break;
-    case 6: combine_into(pass, 6); break;
+    case 1: pass->source_count && c[0] == 1 ? combine_into(pass, 1, 1) : combine_into(pass, 1, 0); break;
+    case 2: combine_into(pass, 2, 0); break;
+    case 3: combine_into(pass, 3, 0); break;
+    case 4: combine_into(pass, 4, 0); break;
+    case 5: combine_into(pass, 5, 0); break;
+    case 6: combine_into(pass, 6, 0); break;
     }
 }
 

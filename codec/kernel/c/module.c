@@ -9,6 +9,16 @@
 
 #define CAPSULE "codec.kernel.program"
 
+/* The kernels of this architecture, fastest first. */
+static const struct kernel *const kernels[] = {
+#if defined(__x86_64__)
+    &kernel_gfni, &kernel_avx512, &kernel_avx2, &kernel_ssse3,
+#elif defined(__aarch64__)
+    &kernel_neon,
+#endif
+    &kernel_portable, NULL,
+};
+
 static const struct kernel *find_kernel(const char *name)
 {
     for (const struct kernel *const *kernel = kernels; *kernel; kernel++)

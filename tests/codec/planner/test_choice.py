@@ -39,7 +39,7 @@ def test_the_baselines_are_listed_even_when_beaten():
     assert next(code for code in codes if code.name == "rs-12").beaten_by
 
 
-def test_a_code_beyond_the_theorem_is_offered_only_if_it_is_a_preset():
+def test_a_code_that_needs_a_search_is_offered_only_if_it_is_a_preset():
     beyond = [str(s) for s, d_min in candidates(Cluster(3, 6)) if d_min > s.proved_distance]
     assert beyond == [codec.PRESETS["msr-18"]]
 

@@ -1,18 +1,9 @@
-/* The multiplication tables, and the list of kernels. */
+/* The multiplication tables of GF(2^8), in the form that each kernel wants. */
 #include "kernel.h"
 
 _Alignas(64) uint8_t gf_product[256][256];
 _Alignas(64) uint8_t gf_nibbles[256][32];
 uint64_t gf_affine[256];
-
-const struct kernel *const kernels[] = {
-#if defined(__x86_64__)
-    &kernel_gfni, &kernel_avx512, &kernel_avx2, &kernel_ssse3,
-#elif defined(__aarch64__)
-    &kernel_neon,
-#endif
-    &kernel_portable, NULL,
-};
 
 static uint8_t multiply(unsigned a, unsigned b)
 {

@@ -1,0 +1,64 @@
+"""Many callers, one round trip: what arrives while a batch is under way leaves together in the next."""
+
+import asyncio
+from collections import deque
+from collections.abc import Awaitable, Callable, Sequence
+from typing import Generic, TypeVar
+
+from gateway.tasks import Tasks
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_OVERTAKE_SECONDS = 0.25
+"""A batch that takes longer than this no longer holds up the next."""
+
+
+class Batcher(Generic[Item, Result]):
+    def __init__(
+        self, send: Callable[[list[Item]], Awaitable[Sequence[Result]]], tasks: Tasks, most_weight: int
+    ) -> None:
+        self._send = send
+        self._tasks = tasks
+        self._most_weight = most_weight
+        self._waiting: deque[tuple[Item, int, asyncio.Future[Result]]] = deque()
+        self._draining = False
+
+    def submit(self, item: Item, weight: int = 1) -> asyncio.Future[Result]:
+        """An item whose future is cancelled before its batch leaves is not sent."""
+        future: asyncio.Future[Result] = asyncio.get_running_loop().create_future()
+        self._waiting.append((item, weight, future))
+        if not self._draining:
+            self._draining = True
+            self._tasks.start(self._drain())
+        return future
+
+    async def _drain(self) -> None:
+        try:
+            while self._waiting:
+                if batch := self._take():
+                    await asyncio.wait([self._tasks.start(self._carry(batch))], timeout=_OVERTAKE_SECONDS)
+        finally:
+            self._draining = False
+
+    def _take(self) -> dict[asyncio.Future[Result], Item]:
+        batch, room = {}, self._most_weight
+        while self._waiting and room > 0:
+            item, weight, future = self._waiting.popleft()
+            if not future.done():
+                batch[future] = item
+                room -= weight
+        return batch
+
+    async def _carry(self, batch: dict[asyncio.Future[Result], Item]) -> None:
+        try:
+            for future, result in zip(batch, await self._send(list(batch.values())), strict=True):
+                if not future.done():
+                    future.set_result(result)
+        except Exception as error:
+            for future in batch:
+                if not future.done():
+                    future.set_exception(error)
+        finally:
+            for future in batch:
+                future.cancel()

@@ -1,0 +1,144 @@
+"""The catalog, from the event loop. Writes that arrive together share one commit, and so one sync."""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Concatenate, ParamSpec, TypeVar, cast
+
+from sqlalchemy.exc import DBAPIError
+
+from gateway.batching import Batcher
+from gateway.catalog import engine
+from gateway.catalog.transaction import Reader, Transaction
+from gateway.errors import CatalogUnreachable, StorageFull
+from gateway.tasks import Tasks
+from storagenode import durable
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+Operation = Callable[[Transaction], Any]
+
+_WRITES_PER_COMMIT = 200
+
+
+@dataclass(frozen=True)
+class _Raised:
+    error: Exception
+
+
+class _HalfDone(Exception):
+    """An operation failed after it had changed something."""
+
+
+class Database:
+    def __init__(self, data_dir: Path, url: str | None) -> None:
+        self.shared = url is not None
+        """Whether other gateways may be using it."""
+        self.corruption = ""
+        """Set once SQLite has found its file corrupt."""
+        self._path = data_dir / engine.FILE_NAME
+        self._engine = engine.sqlite(self._path) if url is None else engine.postgres(url)
+        self._readers = _reader_threads()
+        self._writer = ThreadPoolExecutor(1, "catalog-write")
+        self._tasks = Tasks()
+        self._batcher = Batcher(self._commit, self._tasks, _WRITES_PER_COMMIT)
+
+    async def migrate(self) -> None:
+        await self._run(self._writer, lambda: engine.migrate(self._engine))
+
+    async def read(self, query: Callable[Concatenate[Reader, P], T], *args: P.args, **kwargs: P.kwargs) -> T:
+        def run() -> T:
+            with self._engine.connect() as connection:
+                return query(Reader(connection), *args, **kwargs)
+
+        return await self._run(self._readers, run)
+
+    async def write(
+        self, operation: Callable[Concatenate[Transaction, P], T], *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        """Return once the operation is durable. It may be run more than once, but commits only once.
+
+        If it raises, it has changed nothing. After CatalogUnreachable, it may or may not have committed.
+        """
+        outcome = await self._batcher.submit(lambda tx: operation(tx, *args, **kwargs))
+        if isinstance(outcome, _Raised):
+            raise outcome.error
+        return cast(T, outcome)
+
+    async def set_aside(self) -> None:
+        """Start a SQLite catalog afresh. The old file is kept, for whoever wants to look into it."""
+
+        def rename() -> None:
+            self._engine.dispose()
+            aside = f"{self._path}.replaced-{time.time_ns()}"
+            for suffix in ("", "-wal", "-shm"):
+                with contextlib.suppress(FileNotFoundError):
+                    Path(f"{self._path}{suffix}").rename(aside + suffix)
+            durable.sync(self._path.parent)
+            engine.migrate(self._engine)
+
+        # Reads queue behind the writer meanwhile, so that no connection is open across the rename.
+        readers, self._readers = self._readers, self._writer
+        try:
+            await asyncio.to_thread(readers.shutdown)
+            await self._run(self._writer, rename)
+            self.corruption = ""
+        finally:
+            self._readers = _reader_threads()
+
+    async def aclose(self) -> None:
+        await self._tasks.aclose()
+        for pool in (self._readers, self._writer):
+            await asyncio.to_thread(pool.shutdown)
+        self._engine.dispose()
+
+    async def _commit(self, operations: list[Operation]) -> list[Any]:
+        return await self._run(self._writer, lambda: self._commit_all(operations))
+
+    def _commit_all(self, operations: list[Operation]) -> list[Any]:
+        # Operations check before they change, so a refusal needs no savepoint. Should one fail later all
+        # the same, the transaction is dropped and made again without it.
+        failed: dict[int, _Raised] = {}
+        while True:
+            with contextlib.suppress(_HalfDone), engine.writing(self._engine) as connection:
+                tx = Transaction(connection)
+                outcomes = []
+                for number, operation in enumerate(operations):
+                    changes = tx.changes
+                    try:
+                        outcomes.append(failed.get(number) or operation(tx))
+                    except DBAPIError:
+                        raise
+                    except Exception as error:
+                        outcomes.append(_Raised(error))
+                        if tx.changes != changes:
+                            failed[number] = _Raised(error)
+                            raise _HalfDone from error
+                tx.finish()
+                return outcomes
+
+    async def _run(self, pool: ThreadPoolExecutor, work: Callable[[], T]) -> T:
+        with self._translated():
+            return await asyncio.get_running_loop().run_in_executor(pool, work)
+
+    @contextlib.contextmanager
+    def _translated(self) -> Iterator[None]:
+        try:
+            yield
+        except DBAPIError as error:
+            reason = str(error.orig).partition("\n")[0]
+            name = getattr(error.orig, "sqlite_errorname", "")
+            if name == "SQLITE_FULL":
+                raise StorageFull("the catalog's disk is full") from error
+            if name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):
+                self.corruption = reason
+            raise CatalogUnreachable(f"the catalog cannot be used: {reason}") from error
+
+
+def _reader_threads() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(engine.CONNECTIONS - 1, "catalog-read")

@@ -1,0 +1,93 @@
+"""Pages of keys. A page costs the same whatever lies under its common prefixes, because it seeks past them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+import msgspec
+from sqlalchemy import Row, bindparam, literal, select, tuple_
+
+from gateway.catalog import names, records
+from gateway.catalog.schema import listing, uploads
+from gateway.catalog.transaction import Reader
+from gateway.model import Entry, Listing, Upload, UploadListing
+
+Position = tuple[bytes, bytes]
+"""A name, and an upload's id among those of that name."""
+
+_PAST_EVERY_ID = b"\xff"
+_FEWEST_ROWS = 4
+
+_OBJECTS = (
+    select(listing.c.name, literal(_PAST_EVERY_ID), listing.c.size, listing.c.etag, listing.c.modified_ms)
+    .where(listing.c.name >= bindparam("start"), listing.c.name < bindparam("stop"))
+    .order_by(listing.c.name)
+    .limit(bindparam("most"))
+)
+
+
+def objects(db: Reader, bucket: str, prefix: str, delimiter: str, after: str, limit: int) -> Listing:
+    def fetch(position: Position, stop: bytes, most: int) -> Sequence[Row[Any]]:
+        start = position[0] + (b"\0" if position[1] else b"")
+        return db.rows(_OBJECTS, start=start, stop=stop, most=most)
+
+    page, more = _page(db, fetch, bucket, prefix, delimiter, (after, _PAST_EVERY_ID), limit)
+    entries = tuple(Entry(key, *row[2:]) for key, row in page if row)
+    return Listing(entries, tuple(key for key, row in page if not row), page[-1][0] if more else None)
+
+
+def open_uploads(
+    db: Reader, bucket: str, prefix: str, delimiter: str, after: tuple[str, str], limit: int
+) -> UploadListing:
+    def fetch(position: Position, stop: bytes, most: int) -> Sequence[Row[Any]]:
+        later = tuple_(uploads.c.name, uploads.c.id) > tuple_(*map(literal, position))
+        query = select(uploads).where(later, uploads.c.name < stop).order_by(uploads.c.name, uploads.c.id)
+        return db.rows(query.limit(most))
+
+    page, more = _page(db, fetch, bucket, prefix, delimiter, (after[0], after[1].encode() or _PAST_EVERY_ID), limit)
+    found = tuple(msgspec.msgpack.decode(row.body, type=Upload) for _, row in page if row)
+    last = (page[-1][0], found[-1].id if page[-1][1] else "") if more else None
+    return UploadListing(found, tuple(key for key, row in page if not row), last)
+
+
+def _page(
+    db: Reader,
+    fetch: Callable[[Position, bytes, int], Sequence[Row[Any]]],
+    bucket: str,
+    prefix: str,
+    delimiter: str,
+    after: tuple[str, bytes],
+    limit: int,
+) -> tuple[list[tuple[str, Row[Any] | None]], bool]:
+    """Keys with their rows and common prefixes with None, in order; and whether more follow."""
+    records.bucket(db, bucket)
+    root = len(names.of_object(bucket, ""))
+    start, mark = names.of_object(bucket, prefix), delimiter.encode()
+
+    def common_prefix(name: bytes) -> bytes | None:
+        at = name.find(mark, len(start)) if mark and name.startswith(start) else -1
+        return name[: at + len(mark)] if at >= 0 else None
+
+    def walk(position: Position) -> Iterator[tuple[str, Row[Any] | None]]:
+        most = limit + 1
+        while rows := fetch(position, names.past(start), most):
+            useful = 0
+            for row in rows:
+                if row[0] < position[0]:
+                    continue
+                useful += 1
+                if common := common_prefix(row[0]):
+                    position = (names.past(common), b"")
+                    yield common[root:].decode(), None
+                else:
+                    position = (row[0], row[1])
+                    yield row[0][root:].decode(), row
+            if len(rows) < most:
+                return
+            most = min(max(2 * useful, _FEWEST_ROWS), limit + 1)
+
+    marker = names.of_object(bucket, after[0])
+    skipped = common_prefix(marker)
+    resume = (names.past(skipped), b"") if skipped else (marker, after[1])
+    found = list(islice(walk(max((start, b""), resume)), limit + 1))
+    return found[:limit], len(found) > limit > 0

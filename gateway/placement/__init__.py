@@ -1,0 +1,1 @@
+"""Which node holds what. Pure functions over a snapshot of the cluster."""
