@@ -20,7 +20,7 @@ _LOAD, _PRODUCT, _STORE = 3, 4, 3
 
 def formulas_of(sources: Sequence[int], weights: Matrix) -> list[Formula]:
     """A formula for each column. One that uses most of the sources names them all, so as to share a pass."""
-    in_use = weights.any(axis=1).nonzero()[0]
+    in_use = np.flatnonzero(weights.any(axis=1))
     formulas: list[Formula] = []
     for column in weights.T:
         own = column.nonzero()[0]

@@ -28,12 +28,9 @@ def choose(spec: Spec, field: Field, points: tuple[int, ...]) -> tuple[tuple[int
     """A coefficient for each group, and the proved distance. The search is bounded and deterministic."""
     if str(spec) in _KNOWN:
         return _KNOWN[str(spec)], spec.distance_bound
-    plain = (field.primitive,) * spec.group_count
     budget = _SEARCH_WORK
     for distance in range(spec.distance_bound, spec.proved_distance, -1):
-        cost = _BUILD_WORK + patterns.work(
-            Algebra(MsrLocal(spec, field, points, plain)), spec.n, distance - 1
-        )
+        cost = _BUILD_WORK + patterns.work(spec, spec.n, distance - 1)
         for attempt in range(min(_MAX_TRIES, budget // 2 // cost)):
             if kernel.active() == kernel.NUMPY and cost * patterns.NUMPY_SLOWDOWN > _SEARCH_WORK:
                 raise InvalidCode(
@@ -42,11 +39,10 @@ def choose(spec: Spec, field: Field, points: tuple[int, ...]) -> tuple[tuple[int
                 )
             budget -= cost
             couplings = _candidate(field, spec.group_count, attempt)
-            if not patterns.any_undecodable(
-                Algebra(MsrLocal(spec, field, points, couplings)), (), distance - 1
-            ):
+            algebra = Algebra(MsrLocal(spec, field, points, couplings))
+            if not patterns.any_undecodable(algebra, (), distance - 1):
                 return couplings, distance
-    return plain, spec.proved_distance
+    return (field.primitive,) * spec.group_count, spec.proved_distance
 
 
 def _candidate(field: Field, count: int, attempt: int) -> tuple[int, ...]:

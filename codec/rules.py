@@ -45,6 +45,8 @@ def _shape_rule(spec: Spec) -> str | None:
         return "d must be at least r and less than nl"
     if spec.construction == "msr" and (nl - r < 2 or r % (nl - r)):
         return f"s = {nl_name} - {r_name} must be at least 2 and divide {r_name}, and it is {nl - r}"
+    if spec.group_count == 1 and spec.k != spec.local_k:
+        return f"with one group, {k_name} must be {spec.local_k}, what that group holds"
     if not spec.local_k <= spec.k <= spec.group_count * spec.local_k:
         return (
             f"{k_name} must be from {spec.local_k}, what one group holds, "

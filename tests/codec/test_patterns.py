@@ -70,8 +70,8 @@ def test_a_search_is_deterministic_and_what_it_claims_is_true():
 
 
 def test_a_search_that_fails_claims_only_what_it_proved():
-    code = codec.from_spec("msr:n=16,nl=4,r=2,k=3,q=17")
-    assert code.d_min < code.parameters.distance_bound
+    code = codec.from_spec("msr:n=18,nl=6,r=4,k=8,q=19")
+    assert code.parameters.proved_distance < code.d_min < code.parameters.distance_bound
     assert not code.d_min_is_exact
     assert code.count_undecodable(code.d_min - 1) == 0
 

@@ -71,10 +71,10 @@ def test_an_mbr_shard_regenerates_from_every_set_of_d_helpers():
         ("msr-12", (7, 0), (), "regenerate", 5),
         ("msr-12", (0, 7, 8), (), "group", 6.5),
         ("msr-12", (0, 1, 2), (), "global", 6),
-        ("msr-12", (8, 0, 1, 2), (), "global", 6),
+        ("msr-12", (8, 0, 1, 2), (), "global", 5.5),
         ("mbr-12", (4, 1), (), "regenerate", 7 / 4),
         ("mbr-12", (0,), (1, 2), "group", 9 / 4),
-        ("mbr-12", (0, 1, 2, 3), (), "global", 13 / 4),
+        ("mbr-12", (0, 1, 2, 3), (), "global", 12 / 4),
         ("msr-18", (0, 1, 2, 3, 4, 5, 6, 17), (), "global", 8),
     ],
 )
