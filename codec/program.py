@@ -75,7 +75,7 @@ class Program:
         return max(0, slots - self.inputs - self.outputs)
 
     def run(self, inputs: Sequence[Buffer], outputs: Sequence[Buffer]) -> None:
-        """Fill the outputs, without holding the GIL.
+        """Fill the outputs. Unless that takes only microseconds, the GIL is released.
 
         An item is one symbol, or a 2-D array of bytes with a symbol in each row, at any row stride and
         alignment. All symbols have one length. An output must not overlap any other symbol.

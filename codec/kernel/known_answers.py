@@ -8,8 +8,8 @@ from codec.errors import CodecError
 from codec.program import Program, Step
 
 _INPUTS = 13
-_LENGTHS = (37, 4096 + 300)
-_SHA256 = "64046065b4c402c2be04dcad64823d8aa1d104afbb03ada2a583c7d7f5da23a9"
+_LENGTHS = (37, 16 * 1024 + 300)
+SHA256 = "77fcdee1f46db397e8d6007745dcc5d6cd9c9be079bbf9d6e4e7a82f1dddf99c"
 
 
 def program() -> Program:
@@ -19,11 +19,13 @@ def program() -> Program:
         coefficients = bytes((_INPUTS * (target - _INPUTS) + i) % 256 for i in range(_INPUTS * width))
         steps.append(Step(tuple(range(_INPUTS)), tuple(range(target, target + width)), coefficients))
         target += width
-    scratch = (target + 3, target + 4)
+    for count in range(1, 6):
+        steps.append(Step(tuple(range(count)), (target,), bytes([1, 77, 255, 2, 131][:count])))
+        target += 1
+    scratch = (target + 2, target + 3)
     steps.append(Step((0, _INPUTS), scratch, bytes([1, 29, 142, 1])))
     steps.append(Step(scratch, (target, target + 1), bytes([1, 1, 7, 200])))
-    steps.append(Step((1, 2, target), (target + 2,), bytes([1, 77, 255])))
-    return Program(_INPUTS, target + 3 - _INPUTS, tuple(steps))
+    return Program(_INPUTS, target + 2 - _INPUTS, tuple(steps))
 
 
 def inputs() -> list[np.ndarray]:
@@ -40,7 +42,7 @@ def check(kernel: str) -> None:
         outputs = np.zeros((subject.outputs, symbols.shape[1]), np.uint8)
         subject.run([symbols], [outputs])
         digest.update(outputs.data)
-    if digest.hexdigest() != _SHA256:
+    if digest.hexdigest() != SHA256:
         raise CodecError(
             f"the {kernel} kernel computed wrong bytes in its self-check: "
             "the build or the processor is faulty, and must not be given data"

@@ -1,10 +1,17 @@
 /* AVX-512BW: a product is two table look-ups, one for each nibble, in 64 bytes at once. */
 #include "kernel.h"
 #if defined(__x86_64__)
-#include <immintrin.h>
 
+#ifdef CODEC_SIMDE /* For the tests, on machines that lack these instructions. */
+#define SIMDE_ENABLE_NATIVE_ALIASES
+#include <simde/x86/avx512.h>
+#define TARGET
+static int supported(void) { return 1; }
+#else
+#include <immintrin.h>
 #define TARGET __attribute__((target("avx512f,avx512bw")))
 static int supported(void) { return __builtin_cpu_supports("avx512bw"); }
+#endif
 
 typedef __m512i vector;
 typedef struct { vector low, high; } operand, factor;

@@ -8,6 +8,8 @@
 #include "program.h"
 
 #define CAPSULE "codec.kernel.program"
+/* Some microseconds of products. So brief a run keeps the GIL, which can take milliseconds to get back. */
+#define BRIEF_WORK (256 * 1024)
 
 /* The kernels of this architecture, fastest first. */
 static const struct kernel *const kernels[] = {
@@ -132,9 +134,10 @@ static PyObject *py_run(PyObject *module, PyObject *args)
                gather(&all, outputs, program->outputs, PyBUF_STRIDES, "outputs") == 0 &&
                all_writable(&all, (size_t)PyTuple_Size(inputs))) {
         size_t length = all.length < 0 ? 0 : (size_t)all.length;
-        Py_BEGIN_ALLOW_THREADS
+        PyThreadState *released = length > BRIEF_WORK / (program->work + 1) ? PyEval_SaveThread() : NULL;
         status = program_run(program, kernel, all.starts, length);
-        Py_END_ALLOW_THREADS
+        if (released)
+            PyEval_RestoreThread(released);
         if (status < 0)
             PyErr_NoMemory();
     }

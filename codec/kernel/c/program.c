@@ -4,8 +4,10 @@
 #include <string.h>
 
 #define HEADER_BYTES 9
-#define TILE_BYTES 4096
-#define SCRATCH_BYTES (256 * 1024)
+/* A tile is as much of each symbol as goes through all the steps at once. The scratch slots and one step's
+ * symbols should stay in a second-level cache; beyond that, longer runs suit the processor's read-ahead. */
+#define TILE_BYTES (16 * 1024)
+#define CACHE_BYTES (320 * 1024)
 
 static size_t read_u16(const uint8_t *from) { return from[0] | (size_t)from[1] << 8; }
 static size_t smaller(size_t a, size_t b) { return a < b ? a : b; }
@@ -19,7 +21,12 @@ struct program *program_parse(const uint8_t *bytes, size_t size)
     struct program *program = malloc(head + 2 * size);
     if (!program)
         return NULL;
-    *program = (struct program){read_u16(bytes + 1), read_u16(bytes + 3), read_u16(bytes + 5), 0, step_count};
+    *program = (struct program){
+        .inputs = read_u16(bytes + 1),
+        .outputs = read_u16(bytes + 3),
+        .scratch = read_u16(bytes + 5),
+        .step_count = step_count,
+    };
     uint16_t *slots = (uint16_t *)((uint8_t *)program + head);
     const uint8_t *at = memcpy((uint8_t *)slots + size, bytes, size), *end = at + size;
     at += HEADER_BYTES;
@@ -41,6 +48,7 @@ struct program *program_parse(const uint8_t *bytes, size_t size)
         program->steps[s] = (struct step){sources, targets, slots, at};
         slots += named;
         at += sources * targets;
+        program->work += sources * targets + targets;
         if (named > program->widest)
             program->widest = named;
     }
@@ -78,7 +86,8 @@ int program_run(const struct program *program, const struct kernel *kernel, uint
     if (length == 0)
         return 0;
     size_t outer = program->inputs + program->outputs, count = outer + program->scratch;
-    size_t tile = smaller(smaller(TILE_BYTES, length), SCRATCH_BYTES / (program->scratch + 1)) / BLOCK * BLOCK;
+    size_t cached = CACHE_BYTES / (program->scratch + program->widest + 1);
+    size_t tile = smaller(smaller(TILE_BYTES, length), cached) / BLOCK * BLOCK;
     if (tile == 0)
         tile = BLOCK;
     /* Symbols shorter than a block are worked on in padded copies. */

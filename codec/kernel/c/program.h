@@ -13,6 +13,7 @@ struct step {
 struct program {
     size_t inputs, outputs, scratch;
     size_t widest; /* the most slots that one step names */
+    size_t work;   /* products and stores for each byte of a symbol */
     size_t step_count;
     struct step steps[];
 };

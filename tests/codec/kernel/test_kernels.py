@@ -1,6 +1,9 @@
+import hashlib
 import shutil
 import subprocess
 import sys
+import threading
+import time
 from functools import cache
 from pathlib import Path
 
@@ -17,7 +20,8 @@ from tests.codec import oracle
 
 PACKAGE = Path(codec.__file__).parent
 SOURCES = PACKAGE / "kernel" / "c"
-LENGTHS = (0, 1, 15, 63, 127, 128, 129, 255, 1000, 4096, 4097, 8192 + 131)
+SIMDE = ["cc", "-O1", "-DCODEC_SIMDE", "-Wno-psabi"]
+LENGTHS = (0, 1, 15, 63, 127, 128, 129, 255, 1000, 16384, 16385, 32768 + 131)
 # Steps with no source, and with more targets than any kernel takes in one pass.
 WIDE = Program(3, 18, (Step((), (3,), b""), Step((0, 1, 2), tuple(range(4, 21)), bytes(range(1, 52)))))
 
@@ -26,7 +30,7 @@ WIDE = Program(3, 18, (Step((), (3,), b""), Step((0, 1, 2), tuple(range(4, 21)),
 def examples():
     """Programs, with inputs and the outputs that galois gives for them."""
     cases = [(known_answers.program(), length) for length in LENGTHS]
-    cases += [(WIDE, 333), (codec.from_spec("msr-12").encoder, 4500)]
+    cases += [(WIDE, 333), (codec.from_spec("msr-12").encoder, 9000)]
     pairs = [(program, oracle.noise(program.inputs, length)) for program, length in cases]
     return [(program, inputs, oracle.outputs_of(program, inputs)) for program, inputs in pairs]
 
@@ -62,6 +66,12 @@ def test_the_known_answers_use_every_coefficient():
     assert {c for step in known_answers.program().steps for c in step.coefficients} == set(range(256))
 
 
+def test_the_known_answers_are_those_of_galois():
+    program = known_answers.program()
+    answers = b"".join(oracle.outputs_of(program, inputs).tobytes() for inputs in known_answers.inputs())
+    assert hashlib.sha256(answers).hexdigest() == known_answers.SHA256
+
+
 @pytest.mark.parametrize("name", kernel.available())
 def test_the_self_check_passes_and_notices_one_wrong_bit(name, monkeypatch):
     right = Program.run
@@ -77,6 +87,25 @@ def test_the_self_check_passes_and_notices_one_wrong_bit(name, monkeypatch):
             kernel.self_check()
 
 
+def test_other_threads_run_during_a_long_program():
+    need("cc")
+    inputs, outputs = oracle.noise(3, 100_000), np.empty((18, 100_000), np.uint8)
+    go, ran = threading.Event(), []
+    other = threading.Thread(target=lambda: ran.append(go.wait()))
+    interval, deadline = sys.getswitchinterval(), time.monotonic() + 30
+    # So the other thread gets the GIL only if the kernel gives it up.
+    sys.setswitchinterval(1000)
+    try:
+        other.start()
+        go.set()
+        while not ran and time.monotonic() < deadline:
+            WIDE.run([inputs], [outputs])
+        assert ran
+    finally:
+        sys.setswitchinterval(interval)
+        other.join()
+
+
 def test_an_unknown_kernel_is_refused():
     with pytest.raises(codec.CodecError, match="choose from"), kernel.using("abacus"):
         pass
@@ -87,13 +116,14 @@ def test_an_unknown_kernel_is_refused():
     ("name", "compiler", "emulator"),
     [
         ("neon", ["aarch64-linux-gnu-gcc", "-O3", "-static"], ["qemu-aarch64"]),
-        ("gfni", ["cc", "-O1", "-DCODEC_SIMDE", "-Wno-psabi"], []),
+        ("gfni", SIMDE, []),
+        ("avx512", SIMDE, []),
     ],
-    ids=["neon", "gfni"],
+    ids=["neon", "gfni", "avx512"],
 )
 def test_an_emulated_kernel_agrees_with_galois(name, compiler, emulator, tmp_path):
     need(compiler[0], *emulator)
-    if name == "gfni" and not ("ssse3" in kernel.available() and Path("/usr/include/simde").is_dir()):
+    if compiler == SIMDE and not ("ssse3" in kernel.available() and Path("/usr/include/simde").is_dir()):
         pytest.skip("needs x86-64 and SIMDe's headers (libsimde-dev)")
     binary = tmp_path / "harness"
     files = [Path(__file__).with_name("harness.c")]
