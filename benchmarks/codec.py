@@ -1,7 +1,8 @@
 """The codec beside ISA-L and PyECLib, on one thread: python -m benchmarks.codec
 
 The two sides of a case take turns, and are timed by the thread's CPU time, so a busy machine slows both
-alike. Each turn gives a ratio. The bytes of both sides are verified.
+alike. Each turn gives a ratio. Speed depends by a fifth on how the buffers' addresses collide in the caches,
+so the turns go round several sets of buffers. The bytes of both sides are verified.
 """
 
 import argparse
@@ -11,6 +12,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
+from itertools import product
 
 from rich.console import Console
 from rich.table import Table
@@ -23,6 +25,7 @@ MIB = 1024 * 1024
 SIZES = (3 * MIB // 4, 3 * MIB, 16 * MIB)
 ROUNDS = 15
 TURN_SECONDS = 0.01
+MOST_BUFFER_SETS = 5
 
 
 @dataclass(frozen=True)
@@ -72,14 +75,13 @@ def measure(
     """Every case at each size of stripe: by default on the fastest kernel, and on AVX2 if that is another."""
     if kernels is None:
         kernels = [name for name in kernel.available() if name in (kernel.active(), "avx2")]
-    for name in kernels:
-        for size in sizes:
-            for case in _cases(size, avx2=name == "avx2"):
-                with kernel.using(name):
-                    ours, theirs = _race(case, rounds)
-                ratios = [a / b for a, b in zip(ours, theirs, strict=True)]
-                figures = (Figure.of(samples) for samples in (ours, theirs, ratios))
-                yield Result(case.name, case.against, name, size, *figures, case.target)
+    for name, size in product(kernels, sizes):
+        for case in _cases(size, avx2=name == "avx2"):
+            with kernel.using(name):
+                ours, theirs = _race(case, size, rounds)
+            ratios = [a / b for a, b in zip(ours, theirs, strict=True)]
+            figures = (Figure.of(samples) for samples in (ours, theirs, ratios))
+            yield Result(case.name, case.against, name, size, *figures, case.target)
 
 
 def tables(results: Iterable[Result]) -> list[Table]:
@@ -123,12 +125,14 @@ def _cases(size: int, avx2: bool) -> Iterator[Case]:
     yield Case("msr-12 code.encode", "PyECLib 6+6", 0.8, ours, theirs)
 
 
-def _race(case: Case, rounds: int) -> tuple[list[float], list[float]]:
-    sides = {"our": case.ours(), "their": case.theirs()}
-    turns = [[_turn(work) for work in sides.values()] for _ in range(rounds)]
-    for side, work in sides.items():
-        if not work.is_right():
-            raise RuntimeError(f"{case.name} against {case.against}: {side} bytes are wrong")
+def _race(case: Case, size: int, rounds: int) -> tuple[list[float], list[float]]:
+    # Large stripes get fewer sets, to bound the memory.
+    sets = [(case.ours(), case.theirs()) for _ in range(min(rounds, MOST_BUFFER_SETS, -(-16 * MIB // size)))]
+    turns = [[_turn(work) for work in sets[number % len(sets)]] for number in range(rounds)]
+    for pair in sets:
+        for side, work in zip(("our", "their"), pair, strict=True):
+            if not work.is_right():
+                raise RuntimeError(f"{case.name} against {case.against}: {side} bytes are wrong")
     return [ours for ours, _ in turns], [theirs for _, theirs in turns]
 
 
