@@ -96,9 +96,10 @@ def verify(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Check every pattern of lost shards, and give the share that survives.
+    """Prove a code on every pattern of lost shards.
 
-    Exits with 1 if the code does not have the distance that it claims.
+    Gives the share of patterns that survives at each number of losses. Exits with 1 if the code does not have
+    the distance that it claims.
 
     \b
     Examples:

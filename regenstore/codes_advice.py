@@ -73,10 +73,12 @@ def plan_lines(choice: Choice, cluster: Cluster, limits: Limits, hardware: Hardw
     ]
     yield from table([["", "CODE", *COST_HEADINGS, "REBUILD", "LOSS/YEAR"], *rows], "<<" + ">" * 9)
     yield ""
+    dashed = any(code.beaten_by for code in choice.codes)
+    marks = "A star marks the one to take." + dashed * " A dash marks a beaten one, shown to compare."
     paragraphs = [
         f"Of {count(choice.weighed, 'code')} of up to {min(cluster.nodes, MOST_SHARDS)} shards, these meet "
-        "the limits, and no other that does is as cheap in storage and in every cost of a repair. Those with "
-        f"a dash are beaten, and shown to compare with. {COST_LEGEND} REBUILD is the time for a full node.",
+        "the limits, and no other that does is as cheap in storage and in every cost of a repair. "
+        f"{marks} {COST_LEGEND} REBUILD is the time for a full node.",
         "LOSS/YEAR is an estimate of the chance of losing a given object, with "
         f"{hardware.failure_rate * 100:g}% of nodes failing a year, {hardware.node_bytes / 1e12:g} TB on "
         f"each, {hardware.node_link_bits / 1e9:g} Gbit/s into a node, {hardware.rack_link_bits / 1e9:g} "

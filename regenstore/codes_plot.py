@@ -25,6 +25,8 @@ def require_drawable(path: Path) -> None:
         raise BadRequest(f"cannot draw {path}: its name must end in {' or '.join(_FORMATS)}")
     if not path.parent.is_dir():
         raise BadRequest(f"cannot draw {path}: there is no directory {path.parent}")
+    if path.is_dir():
+        raise BadRequest(f"cannot draw {path}: it is a directory")
     if find_spec("matplotlib") is None:
         raise DeployError("--plot needs matplotlib: install it, or regenstore with its `plot` extra")
 

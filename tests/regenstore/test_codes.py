@@ -134,6 +134,12 @@ def test_the_plot_names_its_axes_families_and_recommendation(cli, tmp_path):
         assert label in text
 
 
+def test_a_plot_onto_a_directory_is_refused_before_planning(cli, tmp_path):
+    (tmp_path / "codes.svg").mkdir()
+    result = cli(*PLAN, "--plot", "codes.svg", expect=2)
+    assert "is a directory" in result.err and result.out == ""
+
+
 def test_without_matplotlib_a_plot_names_the_extra(cli, monkeypatch):
     monkeypatch.setattr(codes_plot, "find_spec", lambda name: None)
     assert "`plot` extra" in cli(*PLAN, "--plot", "codes.png", expect=1).err
