@@ -111,14 +111,15 @@ static int all_writable(const struct symbols *all, size_t first)
     return 1;
 }
 
-static PyObject *py_run(PyObject *module, PyObject *args)
+/* A helper's run takes three microseconds, so the arguments come without a tuple to parse. */
+static PyObject *py_run(PyObject *module, PyObject *const *args, Py_ssize_t count)
 {
-    const char *name;
-    PyObject *capsule, *inputs, *outputs;
-    if (!PyArg_ParseTuple(args, "sOO!O!", &name, &capsule, &PyTuple_Type, &inputs, &PyTuple_Type, &outputs))
-        return NULL;
-    const struct kernel *kernel = find_kernel(name);
-    const struct program *program = kernel ? PyCapsule_GetPointer(capsule, CAPSULE) : NULL;
+    if (count != 4 || !PyTuple_Check(args[2]) || !PyTuple_Check(args[3]))
+        return PyErr_Format(PyExc_TypeError, "run takes a kernel's name, a program and two tuples");
+    PyObject *inputs = args[2], *outputs = args[3];
+    const char *name = PyUnicode_AsUTF8AndSize(args[0], NULL);
+    const struct kernel *kernel = name ? find_kernel(name) : NULL;
+    const struct program *program = kernel ? PyCapsule_GetPointer(args[1], CAPSULE) : NULL;
     if (!program)
         return NULL;
 
@@ -228,7 +229,7 @@ static PyObject *py_count_dependent(PyObject *module, PyObject *args)
 static PyMethodDef methods[] = {
     {"kernels", py_kernels, METH_NOARGS, NULL},
     {"load", py_load, METH_VARARGS, NULL},
-    {"run", py_run, METH_VARARGS, NULL},
+    {"run", (PyCFunction)(void (*)(void))py_run, METH_FASTCALL, NULL},
     {"row_reduce", py_row_reduce, METH_VARARGS, NULL},
     {"count_dependent", py_count_dependent, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},
