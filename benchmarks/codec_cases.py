@@ -144,7 +144,8 @@ def _isal_product(
     sources, targets = (
         (ctypes.c_void_p * len(a))(*(row.ctypes.data for row in a)) for a in (inputs, outputs)
     )
-    # `expected` is a view of the stripe, and so keeps the inputs alive too.
+    # ISA-L is given bare addresses, so these keep the arrays alive for as long as it can be called.
+    sources.array, targets.array = inputs, outputs
     return Work(
         useful,
         lambda: multiply(length, k, rows, tables, sources, targets),
