@@ -6,6 +6,7 @@ from typing import TypeVar, TypeVarTuple
 
 import codec
 from codec import Code
+from codec.spec import parse
 from gateway.errors import UnusableCode
 
 T = TypeVar("T")
@@ -35,11 +36,11 @@ def remembered(function: Callable[[*Arguments], T]) -> Callable[[*Arguments], Aw
 def storable(spec: str) -> Code:
     """The code of a spec, if the store can write objects with it."""
     try:
+        if parse(spec).q != 256:  # Asked first, since another field takes seconds to build.
+            raise UnusableCode(f"{spec!a} is not over GF(2^8), so it cannot store bytes: leave out q")
         code = codec.from_spec(spec)
     except codec.InvalidCode as error:
         raise UnusableCode(str(error)) from error
-    if not code.stores_bytes:
-        raise UnusableCode(f"{code.name} is not over GF(2^8), so it cannot store bytes: leave out q")
     if code.d_min < 2:
         raise UnusableCode(f"{code.name} would not survive the loss of one node")
     if (stripe := code.n * code.alpha * SMALLEST_SYMBOL_BYTES) > LARGEST_CODED_STRIPE_BYTES:

@@ -8,7 +8,7 @@ from typing import Concatenate, ParamSpec, TypeVar
 from gateway import codes
 from gateway.budget import TransferMemory
 from gateway.catalog.database import Database
-from gateway.catalog.transaction import Reader
+from gateway.catalog.transaction import Reader, Transaction
 from gateway.cluster.enrolment import Enrolment
 from gateway.cluster.members import Members
 from gateway.errors import CatalogUnreachable, Unavailable, UnusableCode
@@ -87,6 +87,15 @@ class Core:
             await self.members.probe()
             if not self._loss():
                 await self.enrolment.admit_seeds()
+
+    async def replace_catalog(self, begin: Callable[[Transaction], None]) -> None:
+        """Stop serving, and start the catalog afresh."""
+        async with self._looking:
+            self._started, self._waiting = False, Health("catalog-lost", f"its rebuilding failed: {_RECOVER}")
+            if not self.database.shared:
+                await self.database.set_aside()
+            await self.database.write(begin)
+            await self.members.refresh()
 
     async def aclose(self) -> None:
         await self.tasks.aclose()

@@ -72,7 +72,9 @@ def _recipe(code: Code, wanted: range, available: frozenset[int]) -> Recipe | No
         return None
     starts = [0, *accumulate(fetch.count for fetch in plan.fetches)]
     arrays = (bisect_right(starts, source) - 1 for source in plan.sources)
-    return Recipe(plan, blobs.runs((a, source - starts[a]) for a, source in zip(arrays, plan.sources, strict=True)))
+    return Recipe(
+        plan, blobs.runs((a, source - starts[a]) for a, source in zip(arrays, plan.sources, strict=True))
+    )
 
 
 recipe = codes.remembered(_recipe)

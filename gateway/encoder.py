@@ -46,7 +46,14 @@ class Encoder:
             packed = header.pack()
             writes.append(
                 [
-                    Write(packed, blobs.UPLOAD_ATTEMPT, s.first, s.count, shards[index], final and s is spans[-1])
+                    Write(
+                        packed,
+                        blobs.UPLOAD_ATTEMPT,
+                        s.first,
+                        s.count,
+                        shards[index],
+                        final and s is spans[-1],
+                    )
                     for s, shards in zip(spans, coded, strict=True)
                 ]
             )

@@ -3,8 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
-from prometheus_client import disable_created_metrics
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Histogram,
+    ProcessCollector,
+    disable_created_metrics,
+    generate_latest,
+)
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
@@ -58,7 +64,11 @@ class _Gauges(Collector):
             ("objects", "Objects stored.", status.objects),
             ("object_bytes", "Their size before coding.", status.object_bytes),
             ("missing_shards", "Shards missing or out of reach.", status.missing_shards),
-            ("can_lose_for_reads", "More nodes that may fail; -1 if too many have.", status.can_lose_for_reads),
+            (
+                "can_lose_for_reads",
+                "More nodes that may fail; -1 if too many have.",
+                status.can_lose_for_reads,
+            ),
             ("can_lose_for_writes", "The same for writes.", status.can_lose_for_writes),
             ("repair_bytes_left", "Shard bytes that can be rebuilt now.", status.repair.bytes_left),
             ("repair_paused", "1 while repair is paused.", status.repair.controls.paused),

@@ -55,9 +55,13 @@ class Edit:
     def write(self, name: bytes, value: Bucket | StoredObject | None) -> None:
         copies = holders.copies_for(name, value, self._default_copies)
         old = self._find(name)
-        placement = holders.for_write(self._view, old.placement if old else None, copies, not value, self._draw)
+        placement = holders.for_write(
+            self._view, old.placement if old else None, copies, not value, self._draw
+        )
         if (up := len(self._view.reachable(placement))) < 2:
-            raise Unavailable(f"a change must reach 2 nodes at least, and {up} of {len(self._view.nodes)} are up")
+            raise Unavailable(
+                f"a change must reach 2 nodes at least, and {up} of {len(self._view.nodes)} are up"
+            )
         new = Placed(Record(name, self.tx.next_version(), names.pack(value) if value else None), placement)
         records.replace(self.tx, old, new)
         self._found[name] = new

@@ -44,7 +44,12 @@ class OpenObject:
     async def read(self, start: int, stop: int) -> AsyncGenerator[memoryview, None]:
         """Each piece is fetched while the caller has the one before."""
         ranges = [
-            (_BlobReader(self._core, await codes.from_definition(b.definition), b, self._placements.get(b.id)), r)
+            (
+                _BlobReader(
+                    self._core, await codes.from_definition(b.definition), b, self._placements.get(b.id)
+                ),
+                r,
+            )
             for b, r in self._ranges(start, stop)
         ]
         window = max([decoder.WINDOW_BYTES, *(reader.layout.stripe_size for reader, _ in ranges)])
@@ -133,11 +138,15 @@ class _Gathering:
             while time.monotonic() < deadline:
                 troubles = len(self._failures) + len(self._late)
                 until = asyncio.FIRST_COMPLETED if troubles else asyncio.ALL_COMPLETED
-                for future in (await asyncio.wait(self._waiting, timeout=HEDGE_SECONDS, return_when=until))[0]:
+                for future in (await asyncio.wait(self._waiting, timeout=HEDGE_SECONDS, return_when=until))[
+                    0
+                ]:
                     self._take(self._waiting.pop(future)[0], future.result())
                 if outcome := self._finished():
                     return outcome
-                self._late.update(f.shard for f, since in self._waiting.values() if _late(self._links[f.shard], since))
+                self._late.update(
+                    f.shard for f, since in self._waiting.values() if _late(self._links[f.shard], since)
+                )
                 if len(self._failures) + len(self._late) > troubles:
                     await self._plan()
                     if outcome := self._finished():
@@ -189,14 +198,20 @@ class _Gathering:
         self._failures[fetch.shard] = failure
         slot = self._placement.slots[fetch.shard]
         if failure.is_damage and slot.sound and fetch.shard not in reader.suspects:
-            damage.report_later(reader.core, Damage(reader.blob.id, fetch.shard, slot, failure.detail), "read")
+            damage.report_later(
+                reader.core, Damage(reader.blob.id, fetch.shard, slot, failure.detail), "read"
+            )
         reader.suspects.add(fetch.shard)
 
     def _unreadable(self) -> Unreadable:
         reasons = {index: failure.detail for index, failure in self._failures.items()}
-        reasons |= {fetch.shard: "no answer" for fetch, _ in self._waiting.values() if fetch.shard in self._late}
+        reasons |= {
+            fetch.shard: "no answer" for fetch, _ in self._waiting.values() if fetch.shard in self._late
+        }
         reasons |= {index: "out of reach" for index in range(self._reader.code.n) if index not in self._links}
-        listed = "; ".join(sorted(f"{self._placement.slots[i].node or '?'}: {why}" for i, why in reasons.items()))
+        listed = "; ".join(
+            sorted(f"{self._placement.slots[i].node or '?'}: {why}" for i, why in reasons.items())
+        )
         return Unreadable(f"too few shards can be read for {self._reader.code.name} to decode ({listed})")
 
 

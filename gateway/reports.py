@@ -6,6 +6,9 @@ from typing import Literal
 NodeState = Literal["up", "down", "blank", "foreign", "faulty"]
 """`blank`: a known node with an empty directory. `foreign`: it holds another node's or cluster's disk."""
 
+MOST_NAMED = 1000
+"""Objects, in any list of a report."""
+
 DataState = Literal["healthy", "degraded", "damaged"]
 
 

@@ -107,14 +107,14 @@ class Session:
 
 @dataclass
 class Term:
-    """One holding of a lease. Nodes and the catalog refuse a fence that a later holder's has passed."""
+    """One holding of a lease. The catalog refuses it once another has taken over, and nodes its fence."""
 
     name: str
     session: bytes
     fence: int
 
     def require(self, tx: Transaction) -> None:
-        sessions.require_lease(tx, self.name, self.fence)
+        sessions.require_lease(tx, self.name, self.session)
 
 
 class Lease:
@@ -147,7 +147,8 @@ class Lease:
 
     async def raise_fence(self, term: Term) -> None:
         """Void whatever this term has sent that has not arrived yet."""
-        term.fence = await self._database.write(sessions.raise_fence, term.name, term.fence)
+        raised = await self._database.write(sessions.raise_fence, term.name, term.session)
+        term.fence = max(term.fence, raised)
 
     async def _acquire(self) -> Term | None:
         async with self._changing:

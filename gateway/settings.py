@@ -7,7 +7,7 @@ from pathlib import Path
 from pydantic import ByteSize, Field, SecretStr, field_validator
 
 from storagenode.credentials import stored_secret
-from storagenode.settings import ServerSettings
+from storagenode.settings import ServerSettings, Size
 
 NAME = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,62}"
 URL = r"https?://(?:[A-Za-z0-9_.-]+|\[[0-9A-Fa-f:]+\])(?::[0-9]{1,5})?"
@@ -56,14 +56,14 @@ class GatewaySettings(ServerSettings):
     tls_key: Path | None = None
     stall_seconds: float = Field(60, gt=0)
     """How long a client may send or accept nothing before it is dropped."""
-    transfer_memory: ByteSize = ByteSize(512 * 2**20)
+    transfer_memory: Size = Field(ByteSize(512 * 2**20), ge=32 * 2**20)
 
     auto_repair: bool = True
     repair_grace_seconds: float = Field(600, ge=0)
     repair_via_gateway: bool = False
     scrub_interval_seconds: float = Field(7 * 86400, ge=0)
     """From the end of one background scrub to the start of the next. 0 turns it off."""
-    scrub_rate: ByteSize = ByteSize(16 * 2**20)
+    scrub_rate: Size = ByteSize(16 * 2**20)
     """Bytes a second that the background scrub reads on each node."""
     sweep_interval_seconds: float = Field(3600, gt=0)
     """How often nodes are searched for shards that no object uses."""

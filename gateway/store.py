@@ -72,7 +72,15 @@ class Store:
             def commit(edit: Edit) -> StoredObject:
                 edit.object(bucket, key, condition)
                 new = StoredObject(
-                    bucket, key, part.size, part.etag, now_ms(), chosen.name, (part,), attributes, part.checksum
+                    bucket,
+                    key,
+                    part.size,
+                    part.etag,
+                    now_ms(),
+                    chosen.name,
+                    (part,),
+                    attributes,
+                    part.checksum,
                 )
                 edit.write(name, new)
                 written.add(edit.tx, name)
@@ -90,7 +98,9 @@ class Store:
             found, pin.since, placements = await self._core.read(_find_for_reading, bucket, key)
             yield OpenObject(self._core, found, placements)
 
-    async def update(self, bucket: str, key: str, change: Callable[[StoredObject], StoredObject]) -> StoredObject:
+    async def update(
+        self, bucket: str, key: str, change: Callable[[StoredObject], StoredObject]
+    ) -> StoredObject:
         """Change what is said about an object. `change` runs inside the commit, and must keep its parts."""
 
         def commit(edit: Edit) -> StoredObject:

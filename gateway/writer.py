@@ -187,4 +187,6 @@ class _Shards:
 
 
 def _explain(placement: Placement, failures: Mapping[int, Failure]) -> str:
-    return "; ".join(sorted(f"{placement.slots[i].node}: {failure.detail}" for i, failure in failures.items()))
+    return "; ".join(
+        sorted(f"{placement.slots[i].node}: {failure.detail}" for i, failure in failures.items())
+    )

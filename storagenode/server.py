@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import AsyncIterator
 
+from codec import kernel
 from storagenode import logs
 from storagenode.app import NodeApp
 from storagenode.node import Node
@@ -16,6 +17,7 @@ def serve(settings: NodeSettings) -> None:
 
 @contextlib.asynccontextmanager
 async def running_node(settings: NodeSettings) -> AsyncIterator[Node]:
+    kernel.self_check()
     with listen(settings.host, settings.port) as listener:
         async with contextlib.aclosing(Node(settings)) as node:
             app = NodeApp(node, settings.secret())

@@ -1,12 +1,23 @@
 """Settings of a node, and those that every server shares. Each is a REGENSTORE_* variable."""
 
+import re
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import ByteSize, Field, SecretStr, model_validator
+from pydantic import BeforeValidator, ByteSize, Field, SecretStr, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from storagenode.credentials import stored_secret
+
+
+def _plain_size(value: object) -> object:
+    """Pydantic would read "1,5TB" as 1 byte."""
+    if isinstance(value, str) and not re.fullmatch(r"\s*[0-9]+(\.[0-9]+)? ?[A-Za-z]*\s*", value):
+        raise ValueError("give a size such as 500GB or 1.5TiB")
+    return value
+
+
+Size = Annotated[ByteSize, BeforeValidator(_plain_size)]
 
 
 class ServerSettings(BaseSettings):
@@ -39,9 +50,9 @@ class ServerSettings(BaseSettings):
 
 class NodeSettings(ServerSettings):
     port: int = Field(9100, ge=0, le=65535)
-    node_capacity: ByteSize | None = None
+    node_capacity: Size | None = None
     """The most that this node may store. Unset, it is its file system's size."""
-    node_reserve: ByteSize = ByteSize(256 * 2**20)
+    node_reserve: Size = ByteSize(256 * 2**20)
     """Free space on the file system that shards never take, so that deletes still work."""
     node_tls_cert: Path | None = None
     node_tls_key: Path | None = None

@@ -2,14 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import msgspec
-from sqlalchemy import Row, bindparam, delete, insert, select, update
+from sqlalchemy import bindparam, delete, insert, select, update
 
 from gateway.blobs import shard_size
 from gateway.catalog.schema import blobs, doomed, placements
-from gateway.catalog.transaction import Reader, Transaction, chunks
+from gateway.catalog.transaction import AnyRow, Reader, Transaction, chunks
 from gateway.model import Blob
 from gateway.placement.model import Placement, Slot, Usage, unpack
 from storagenode.messages import Record
@@ -98,7 +97,7 @@ def move(tx: Transaction, moves: Sequence[tuple[Located, Mapping[int, Slot]]]) -
 
 
 def mark(tx: Transaction, damages: Sequence[Damage]) -> list[tuple[Damage, bytes]]:
-    """Queue repairs. Returns the damage that was news, with its owner: not that of shards moved or deleted."""
+    """Queue repairs. Returns the damage that was news, with its owner. Moved or deleted shards are none."""
     found = find_all(tx, [damage.blob for damage in damages])
     changes: dict[bytes, dict[int, Slot]] = {}
     news = []
@@ -119,7 +118,8 @@ def doom(tx: Transaction, ids: Sequence[bytes], version: int = 0) -> None:
     tx.change_each(_DELETE, [{"that": each.blob.id} for each in found])
     common = {"version": version, "held": version > 0}
     tx.change_each(
-        _DOOM, [{"blob": e.blob.id, "placement": e.placement.packed, "owner": e.owner, **common} for e in found]
+        _DOOM,
+        [{"blob": e.blob.id, "placement": e.placement.packed, "owner": e.owner, **common} for e in found],
     )
 
 
@@ -148,5 +148,5 @@ def forget(tx: Transaction, ids: Sequence[bytes]) -> None:
     tx.change(delete(doomed).where(doomed.c.blob.in_(ids)))
 
 
-def _located(row: Row[Any]) -> Located:
+def _located(row: AnyRow) -> Located:
     return Located(_BLOB.decode(row[0]), row[1], row[2], unpack(row[3]))

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 
 from sqlalchemy import delete, insert, select, update
 
-from gateway.catalog.schema import cluster, counters, nodes
+from gateway.catalog.schema import cluster, counters, metadata, nodes
 from gateway.catalog.transaction import Reader, Transaction
 from gateway.errors import NoSuchNode
 from gateway.settings import NodeAddress
@@ -67,8 +67,16 @@ def state(db: Reader) -> ClusterState:
     return ClusterState(**row._asdict(), nodes=tuple(members))
 
 
-def change(tx: Transaction, **fields: object) -> None:
+def change(tx: Transaction, /, **fields: object) -> None:
     tx.change(update(cluster).values(**fields))
+
+
+def clear(tx: Transaction) -> None:
+    """Empty the catalog. Its sequence goes on, and so do the operator's controls."""
+    for table in metadata.sorted_tables:
+        if table is not cluster:
+            tx.change(delete(table))
+    change(tx, objects=0, object_bytes=0, scrub_cursor=None)
 
 
 def new_id() -> bytes:
@@ -89,7 +97,7 @@ def remove_node(tx: Transaction, node_id: str) -> None:
     change(tx, roster_version=tx.next_version())
 
 
-def flag_nodes(tx: Transaction, node_ids: Collection[str], **fields: object) -> None:
+def flag_nodes(tx: Transaction, /, node_ids: Collection[str], **fields: object) -> None:
     """For fields that are not in the roster."""
     if node_ids:
         tx.change(update(nodes).where(nodes.c.id.in_(node_ids)).values(**fields))
@@ -110,5 +118,7 @@ def totals(db: Reader) -> Counter[str]:
 
 def add_to_totals(tx: Transaction, amounts: Mapping[str, int]) -> None:
     for name, amount in amounts.items():
-        if not tx.change(update(counters).where(counters.c.name == name).values(value=counters.c.value + amount)):
+        if not tx.change(
+            update(counters).where(counters.c.name == name).values(value=counters.c.value + amount)
+        ):
             tx.change(insert(counters), name=name, value=amount)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
+from sqlalchemy import text
 from sqlalchemy.exc import DBAPIError
 
 from gateway.batching import Batcher
@@ -69,6 +70,14 @@ class Database:
         if isinstance(outcome, _Raised):
             raise outcome.error
         return cast(T, outcome)
+
+    async def verify(self) -> None:
+        """Have SQLite read its whole file, and note any corruption."""
+        if not self.shared:
+            with contextlib.suppress(CatalogUnreachable):
+                (verdict,) = await self.read(lambda db: db.rows(text("PRAGMA integrity_check(1)")))
+                if verdict[0] != "ok":
+                    self.corruption = verdict[0].splitlines()[-1]
 
     async def set_aside(self) -> None:
         """Start a SQLite catalog afresh. The old file is kept, for whoever wants to look into it."""

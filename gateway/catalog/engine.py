@@ -32,7 +32,9 @@ def postgres(url: str) -> Engine:
         options = {"connect_timeout": 5, "tcp_user_timeout": 15_000, "keepalives_idle": 10}
         engine = _engine(parsed.set(drivername="postgresql+psycopg"), options)
     except (ArgumentError, ValueError):  # The URL holds a password, so neither it nor the error is shown.
-        raise StartupError("the catalog's URL must look like postgresql://USER:PASSWORD@HOST/DATABASE") from None
+        raise StartupError(
+            "the catalog's URL must look like postgresql://USER:PASSWORD@HOST/DATABASE"
+        ) from None
     except ImportError as error:
         raise StartupError("a PostgreSQL catalog needs: pip install 'regenstore[postgres]'") from error
     # The timeout keeps a frozen gateway from holding the write lock for ever.

@@ -1,15 +1,14 @@
-"""Pages of keys. A page costs the same whatever lies under its common prefixes, because it seeks past them."""
+"""Pages of keys. A page seeks past its common prefixes, so it costs the same whatever lies under them."""
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
-from typing import Any
 
 import msgspec
-from sqlalchemy import Row, bindparam, literal, select, tuple_
+from sqlalchemy import bindparam, literal, select, tuple_
 
 from gateway.catalog import names, records
 from gateway.catalog.schema import listing, uploads
-from gateway.catalog.transaction import Reader
+from gateway.catalog.transaction import AnyRow, Reader
 from gateway.model import Entry, Listing, Upload, UploadListing
 
 Position = tuple[bytes, bytes]
@@ -27,7 +26,7 @@ _OBJECTS = (
 
 
 def objects(db: Reader, bucket: str, prefix: str, delimiter: str, after: str, limit: int) -> Listing:
-    def fetch(position: Position, stop: bytes, most: int) -> Sequence[Row[Any]]:
+    def fetch(position: Position, stop: bytes, most: int) -> Sequence[AnyRow]:
         start = position[0] + (b"\0" if position[1] else b"")
         return db.rows(_OBJECTS, start=start, stop=stop, most=most)
 
@@ -39,26 +38,37 @@ def objects(db: Reader, bucket: str, prefix: str, delimiter: str, after: str, li
 def open_uploads(
     db: Reader, bucket: str, prefix: str, delimiter: str, after: tuple[str, str], limit: int
 ) -> UploadListing:
-    def fetch(position: Position, stop: bytes, most: int) -> Sequence[Row[Any]]:
+    def fetch(position: Position, stop: bytes, most: int) -> Sequence[AnyRow]:
         later = tuple_(uploads.c.name, uploads.c.id) > tuple_(*map(literal, position))
         query = select(uploads).where(later, uploads.c.name < stop).order_by(uploads.c.name, uploads.c.id)
         return db.rows(query.limit(most))
 
-    page, more = _page(db, fetch, bucket, prefix, delimiter, (after[0], after[1].encode() or _PAST_EVERY_ID), limit)
+    page, more = _page(
+        db, fetch, bucket, prefix, delimiter, (after[0], after[1].encode() or _PAST_EVERY_ID), limit
+    )
     found = tuple(msgspec.msgpack.decode(row.body, type=Upload) for _, row in page if row)
     last = (page[-1][0], found[-1].id if page[-1][1] else "") if more else None
     return UploadListing(found, tuple(key for key, row in page if not row), last)
 
 
+def buckets_in_use(db: Reader) -> list[str]:
+    found: list[str] = []
+    start = names.OBJECTS
+    while row := db.row(_OBJECTS, start=start, stop=names.past(names.OBJECTS), most=1):
+        found.append(names.shown(row[0]).partition("/")[0])
+        start = names.past(names.of_object(found[-1], ""))
+    return found
+
+
 def _page(
     db: Reader,
-    fetch: Callable[[Position, bytes, int], Sequence[Row[Any]]],
+    fetch: Callable[[Position, bytes, int], Sequence[AnyRow]],
     bucket: str,
     prefix: str,
     delimiter: str,
     after: tuple[str, bytes],
     limit: int,
-) -> tuple[list[tuple[str, Row[Any] | None]], bool]:
+) -> tuple[list[tuple[str, AnyRow | None]], bool]:
     """Keys with their rows and common prefixes with None, in order; and whether more follow."""
     records.bucket(db, bucket)
     root = len(names.of_object(bucket, ""))
@@ -68,7 +78,7 @@ def _page(
         at = name.find(mark, len(start)) if mark and name.startswith(start) else -1
         return name[: at + len(mark)] if at >= 0 else None
 
-    def walk(position: Position) -> Iterator[tuple[str, Row[Any] | None]]:
+    def walk(position: Position) -> Iterator[tuple[str, AnyRow | None]]:
         most = limit + 1
         while rows := fetch(position, names.past(start), most):
             useful = 0

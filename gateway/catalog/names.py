@@ -45,5 +45,7 @@ def unpack_bucket(body: bytes) -> Bucket:
 
 def _content(body: bytes) -> bytes:
     if body[0] > FORMAT:
-        raise Refused(f"a record has format {body[0]}, and this release reads up to {FORMAT}: upgrade regenstore")
+        raise Refused(
+            f"a record has format {body[0]}, and this release reads up to {FORMAT}: upgrade regenstore"
+        )
     return body[1:]

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
-from sqlalchemy import Row, bindparam, delete, insert, select, update
+from sqlalchemy import bindparam, delete, insert, select, update
 
 from gateway.catalog import blobs, names
 from gateway.catalog.schema import listing, placements, records
-from gateway.catalog.transaction import Reader, Transaction, chunks
+from gateway.catalog.transaction import AnyRow, Reader, Transaction, chunks
 from gateway.errors import NoSuchBucket, NoSuchKey
 from gateway.model import Bucket, StoredObject
 from gateway.placement import holders
@@ -127,5 +126,5 @@ def after(db: Reader, name: bytes, limit: int) -> list[Placed]:
     return [_placed(row) for row in db.rows(query)]
 
 
-def _placed(row: Row[Any]) -> Placed:
+def _placed(row: AnyRow) -> Placed:
     return Placed(Record(row[0], row[1], row[2]), unpack(row[3]))

@@ -68,8 +68,8 @@ def acquire(tx: Transaction, name: str, session: bytes) -> int | None:
     return fence
 
 
-def raise_fence(tx: Transaction, name: str, fence: int) -> int:
-    require_lease(tx, name, fence)
+def raise_fence(tx: Transaction, name: str, session: bytes) -> int:
+    require_lease(tx, name, session)
     tx.change(update(leases).where(leases.c.name == name).values(fence=tx.next_version()))
     return tx.sequence
 
@@ -78,6 +78,6 @@ def release(tx: Transaction, name: str, session: bytes) -> None:
     tx.change(update(leases).where(leases.c.name == name, leases.c.session == session).values(held=False))
 
 
-def require_lease(tx: Transaction, name: str, fence: int) -> None:
-    if tx.row(select(leases.c.name).where(leases.c.name == name, leases.c.fence == fence)) is None:
+def require_lease(tx: Transaction, name: str, session: bytes) -> None:
+    if tx.row(select(leases.c.name).where(leases.c.name == name, leases.c.session == session)) is None:
         raise Unavailable(f"another gateway has taken over the {name}")

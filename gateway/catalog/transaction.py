@@ -10,6 +10,7 @@ from gateway.catalog.schema import cluster, placements
 from gateway.placement.model import Placement
 
 T = TypeVar("T")
+AnyRow = Row[*tuple[Any, ...]]
 
 _LOCK = select(cluster.c.sequence).with_for_update()
 _TOTALS = update(cluster).values(
@@ -35,10 +36,10 @@ class Reader:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
 
-    def rows(self, statement: Executable, /, **values: object) -> Sequence[Row[Any]]:
+    def rows(self, statement: Executable, /, **values: object) -> Sequence[AnyRow]:
         return self._connection.execute(statement, values).all()
 
-    def row(self, statement: Executable, /, **values: object) -> Row[Any] | None:
+    def row(self, statement: Executable, /, **values: object) -> AnyRow | None:
         return self._connection.execute(statement, values).first()
 
 
@@ -83,11 +84,15 @@ class Transaction(Reader):
 
     def finish(self) -> None:
         for placement, items in self._items.items():
-            row = self.row(_COUNT, that=placement.id, more_items=items, more_bytes=self._shard_bytes[placement])
+            row = self.row(
+                _COUNT, that=placement.id, more_items=items, more_bytes=self._shard_bytes[placement]
+            )
             if row is not None and row[0] == 0:
                 self.change(_DROP_PLACEMENT, that=placement.id)
         if self.sequence != self._first_sequence or self.objects or self.object_bytes:
-            self.change(_TOTALS, latest=self.sequence, more_objects=self.objects, more_bytes=self.object_bytes)
+            self.change(
+                _TOTALS, latest=self.sequence, more_objects=self.objects, more_bytes=self.object_bytes
+            )
 
 
 def chunks(items: Sequence[T], size: int = 500) -> Iterator[Sequence[T]]:

@@ -10,7 +10,7 @@ from gateway.catalog.database import Database
 from gateway.catalog.transaction import Transaction
 from gateway.cluster.link import SILENT
 from gateway.cluster.members import Members
-from gateway.errors import Refused
+from gateway.errors import Refused, Unavailable
 from gateway.model import now_ms
 from gateway.reports import Health
 from gateway.settings import NodeAddress
@@ -51,8 +51,12 @@ class Enrolment:
         await self._members.refresh()
         if self._members.state.id is not None:
             return None  # Another gateway was quicker.
-        if used := [seed.id for seed, answer in answers.items() if isinstance(answer, NodeStatus) and answer.identity]:
-            detail = f"the catalog is empty, but nodes hold data ({', '.join(used)}): run `regenstore recover`"
+        if used := [
+            seed.id for seed, answer in answers.items() if isinstance(answer, NodeStatus) and answer.identity
+        ]:
+            detail = (
+                f"the catalog is empty, but nodes hold data ({', '.join(used)}): run `regenstore recover`"
+            )
             return Health("catalog-lost", detail)
         if not answers:
             return Health("starting", "no nodes are known: set REGENSTORE_NODES")
@@ -73,7 +77,7 @@ class Enrolment:
             await self._members.refresh()
 
     async def admit_seeds(self) -> None:
-        """Enrol the blank nodes that are new in the settings. A drained node is not blank, so it stays out."""
+        """Enrol blank nodes that are new in the settings. A drained node is not blank, so it stays out."""
         if strangers := [seed for seed in self._seeds if seed.id not in self._members.links]:
             for seed, answer in (await ask(self._members, strangers)).items():
                 if not _obstacle(answer):
@@ -82,8 +86,10 @@ class Enrolment:
     async def register(self, address: NodeAddress) -> None:
         await self._members.refresh()
         if address.id not in self._members.links:
-            if obstacle := _obstacle((await ask(self._members, [address]))[address]):
-                raise Refused(f"node {address.id} at {address.url} cannot join: {obstacle}")
+            answer = (await ask(self._members, [address]))[address]
+            if obstacle := _obstacle(answer):
+                kind = Unavailable if isinstance(answer, str) else Refused
+                raise kind(f"node {address.id} at {address.url} cannot join: {obstacle}")
         await self._enrol(address)
 
     async def replace(self, node_id: str) -> None:
@@ -93,7 +99,9 @@ class Enrolment:
         await self._members.probe([link], _PATIENCE_SECONDS)
         if link.state != "blank":
             reason = "it still has its disk" if link.up else link.detail
-            raise Refused(f"node {node_id} must be running on an empty directory to be replaced, and {reason}")
+            raise Refused(
+                f"node {node_id} must be running on an empty directory to be replaced, and {reason}"
+            )
         await self._database.write(_replace_disk, node_id, row.disk)
         logs.event("node replaced", node=node_id)
         await self._greet()

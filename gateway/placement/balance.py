@@ -42,7 +42,8 @@ class Balance:
         self._whole = [
             usage.placement
             for usage in usages
-            if usage.placement.definition and len(view.available(usage.placement)) == len(usage.placement.slots)
+            if usage.placement.definition
+            and len(view.available(usage.placement)) == len(usage.placement.slots)
         ]
         self._nodes = [node for node in view.nodes.values() if node.up and not node.draining]
         self._racks: dict[str, list[NodeView]] = defaultdict(list)
@@ -55,7 +56,9 @@ class Balance:
 
     def shifts(self) -> Iterator[Shift]:
         """Moves that would help, the best first. Making one outdates the rest."""
-        filling = sorted((n for n in self._nodes if n.filling and n.takes_shards), key=lambda n: self._fill([n]))
+        filling = sorted(
+            (n for n in self._nodes if n.filling and n.takes_shards), key=lambda n: self._fill([n])
+        )
         for rack in dict.fromkeys(node.rack for node in filling):
             yield from self._into_rack(rack)
         for node in filling:
@@ -69,7 +72,7 @@ class Balance:
                         yield Shift(placement, homes, limits[0] // len(homes), limits[1] // len(homes))
 
     def _across(self, placement: Placement, source: str, target: str) -> Homes:
-        """A whole group changes racks, or one shard of a code with one group; never into a more crowded one."""
+        """A whole group changes racks, or one shard of a one-group code; never into a more crowded one."""
         racks = [self._view.rack(slot) for slot in placement.slots]
         groups: Sequence[Sequence[int]] = placement.code.groups
         if len(groups) == 1:

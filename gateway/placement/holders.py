@@ -29,7 +29,9 @@ def copies_for(name: bytes, value: Bucket | StoredObject | None, default: int) -
 def for_write(view: View, old: Placement | None, copies: int, deleted: bool, draw: int) -> Placement:
     """The holders of a new version, of which none has it yet. Enough of them are up now."""
     slots = tuple(slot.marked(False) for slot in old.slots) if old else ()
-    return widened(view, Placement(slots, copies=max(copies, old.copies if old else 0), deleted=deleted), draw)
+    return widened(
+        view, Placement(slots, copies=max(copies, old.copies if old else 0), deleted=deleted), draw
+    )
 
 
 def widened(
@@ -66,4 +68,6 @@ def is_safe(placement: Placement) -> bool:
 
 @lru_cache(maxsize=4096)
 def marked(slots: frozenset[Slot], sound: bool, placement: Placement) -> Placement:
-    return placement.with_slots(tuple(slot.marked(sound) if slot in slots else slot for slot in placement.slots))
+    return placement.with_slots(
+        tuple(slot.marked(sound) if slot in slots else slot for slot in placement.slots)
+    )

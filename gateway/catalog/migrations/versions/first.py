@@ -15,7 +15,9 @@ _OPTIONAL = {"cluster.id", "cluster.scrub_cursor", "records.body"}
 
 def _create(table: str, key: dict[str, Any], **others: Any) -> Table:
     columns = [
-        Column(name, kind, primary_key=name in key, nullable=f"{table}.{name}" in _OPTIONAL, autoincrement=False)
+        Column(
+            name, kind, primary_key=name in key, nullable=f"{table}.{name}" in _OPTIONAL, autoincrement=False
+        )
         for name, kind in (key | others).items()
     ]
     return op.create_table(table, *columns, sqlite_with_rowid=table != "listing")
