@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from deploy.errors import BadRequest, DeployError
-from regenstore import demo, lifecycle, nodes, objects, serve, terminal, upkeep
+from regenstore import codes, demo, lifecycle, nodes, objects, serve, terminal, upkeep
 from regenstore.options import DIRECTORY_VARIABLE
 from storagenode.errors import StartupError
 
@@ -39,6 +39,7 @@ for command in (
 ):
     app.command()(command)
 app.add_typer(nodes.app, name="node")
+app.add_typer(codes.app, name="codes")
 app.add_typer(upkeep.catalog_app, name="catalog")
 app.add_typer(serve.app, name="serve")
 
