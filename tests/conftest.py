@@ -16,6 +16,22 @@ settings.register_profile("long", settings.get_profile("seeded"), derandomize=Fa
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session")
+def postgres():
+    from tests.postgres import MISSING, programs, running_postgres
+
+    if programs() is None:
+        pytest.skip(MISSING)
+    with running_postgres() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", pytest.param("postgres", marks=pytest.mark.postgres)])
+def catalog_url(request):
+    """An empty catalog of each kind, as the gateway's setting of this name."""
+    return request.getfixturevalue("postgres").new_database() if request.param == "postgres" else None
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     """In CI every tool is installed, so a skip means that something is broken."""
