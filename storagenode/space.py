@@ -15,8 +15,9 @@ class Space:
         self, directory: Path, capacity: int | None, reserve: int, index_bytes: Callable[[], int]
     ) -> None:
         self._directory = directory
-        self._capacity = capacity
-        self._reserve = reserve
+        # Settings give a subclass of int, which a message cannot carry.
+        self._capacity = None if capacity is None else int(capacity)
+        self._reserve = int(reserve)
         self._index_bytes = index_bytes
         self._lock = threading.Lock()
         # Only a capacity needs the files counted, which takes long on a large disk.
