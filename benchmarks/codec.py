@@ -7,7 +7,6 @@ so the turns go round several sets of buffers. The bytes of both sides are verif
 
 import argparse
 import json
-import statistics
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass
@@ -19,6 +18,7 @@ from rich.table import Table
 
 from benchmarks import codec_cases as cases
 from benchmarks.codec_cases import Work
+from benchmarks.results import Figure
 from codec import kernel
 
 MIB = 1024 * 1024
@@ -35,20 +35,6 @@ class Case:
     target: float
     ours: Callable[[], Work]
     theirs: Callable[[], Work]
-
-
-@dataclass(frozen=True)
-class Figure:
-    """A median, and the quartiles on either side."""
-
-    median: float
-    low: float
-    high: float
-
-    @classmethod
-    def of(cls, samples: Sequence[float]) -> "Figure":
-        low, median, high = statistics.quantiles(samples, n=4, method="inclusive")
-        return cls(median, low, high)
 
 
 @dataclass(frozen=True)
