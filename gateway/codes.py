@@ -20,11 +20,17 @@ _REMEMBERED = 2048
 def remembered(function: Callable[[*Arguments], T]) -> Callable[[*Arguments], Awaitable[T]]:
     """Run a pure function off the event loop the first time, and answer from memory after that."""
     answers: dict[Hashable, T] = {}
+    under_way: dict[Hashable, asyncio.Future[T]] = {}
 
     async def answer(*arguments: *Arguments) -> T:
         if arguments in answers:
             return answers[arguments]
-        result = await asyncio.to_thread(function, *arguments)
+        loop = asyncio.get_running_loop()
+        key = loop, arguments
+        if key not in under_way:  # Those who ask meanwhile share the work.
+            under_way[key] = loop.run_in_executor(None, function, *arguments)
+            under_way[key].add_done_callback(lambda _: under_way.pop(key))
+        result = await asyncio.shield(under_way[key])
         if len(answers) >= _REMEMBERED:
             del answers[next(iter(answers))]
         answers[arguments] = result
