@@ -159,15 +159,15 @@ class Cluster:
         raise DeployError(f"the gateway does not serve after {PATIENCE_SECONDS} seconds: {reason}")
 
     def wait_for_nodes(self, node_ids: Sequence[str], *, joining: bool = False) -> list[NodeReport]:
-        """Until the gateway has heard from each of them that is alive. Returns how it sees them.
+        """Until the gateway has heard from each of them that is alive. Returns how it then sees every node.
 
         Nodes that are `joining` may not be known to it yet.
         """
         reports: list[NodeReport] = []
         with self.admin() as admin:
             for _ in patiently():
-                reports = [node for node in admin.status().nodes if node.id in node_ids]
-                silent = {node.id for node in reports if node.state == "down"}
+                reports = admin.status().nodes
+                silent = {node.id for node in reports if node.state == "down"} & set(node_ids)
                 if joining:
                     silent |= set(node_ids) - {node.id for node in reports}
                 if not silent or not silent & self.running():

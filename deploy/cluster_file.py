@@ -91,12 +91,19 @@ class ClusterFile:
         return replace(self, nodes=tuple(node for node in self.nodes if node.id != node_id))
 
 
+@dataclass(frozen=True)
+class _Stamp:
+    """Read first, since another format's fields may mean anything."""
+
+    format: int = FORMAT
+
+
 def load(directory: Path) -> ClusterFile | None:
     path = directory / FILE_NAME
     try:
         fields = json.loads(path.read_bytes(), object_hook=_trimmed)
-        if isinstance(fields, dict) and fields.get("format", FORMAT) != FORMAT:
-            raise DeployError(f"{path} has format {fields['format']!r}, not {FORMAT}: upgrade regenstore")
+        if (found := msgspec.convert(fields, _Stamp).format) != FORMAT:
+            raise DeployError(f"{path} has format {found}, not {FORMAT}: upgrade regenstore")
         return _checked(msgspec.convert(fields, ClusterFile))
     except (FileNotFoundError, NotADirectoryError):
         return None

@@ -96,10 +96,7 @@ def _throw_away_cluster(code: str, *, docker: bool) -> Iterator[Cluster]:
     # The user's own settings stay out: they may name the catalog of a real cluster.
     wishes = startup.Wishes(code, port=0, docker=docker, environment={"REGENSTORE_AUTO_REPAIR": "false"})
     with watchdog.throw_away_directory() as directory:
-        cluster, problems = startup.up(directory, wishes)
-        if problems:
-            raise DeployError(problems[0])
-        yield cluster
+        yield startup.up(directory, wishes)[0]
 
 
 @dataclass(frozen=True)

@@ -93,7 +93,7 @@ def _known(admin: Admin, node_id: str) -> None:
 
 
 def _wait_for(cluster: Cluster, node_id: str) -> NodeReport:
-    (report,) = cluster.wait_for_nodes([node_id])
+    (report,) = (node for node in cluster.wait_for_nodes([node_id]) if node.id == node_id)
     cluster.require_running(node_id)
     if report.state == "down":
         raise DeployError(f"node {node_id} runs, but the gateway cannot reach it: {report.detail}")

@@ -11,6 +11,7 @@ from deploy.cluster import Cluster, discover, locked
 from deploy.cluster_file import GATEWAY, ClusterFile, Member
 from deploy.errors import BadRequest, DeployError
 from deploy.shape import RACK_NAMES, Demand, describe
+from gateway.reports import NodeReport
 from gateway.settings import GatewaySettings
 from storagenode.credentials import new_secret
 
@@ -205,8 +206,7 @@ def _converge(cluster: Cluster, wanted: ClusterFile, *, is_new: bool) -> list[st
         cluster.stop(outdated)
         cluster.start(starting)
         started = True
-        _wait_until_serving(cluster, starting, is_new=is_new)
-        problems = _problems(cluster)
+        problems = _wait_until_serving(cluster, starting, is_new=is_new)
     except BaseException:
         started = started or bool(cluster.running())
         cluster.stop(starting)
@@ -218,24 +218,26 @@ def _converge(cluster: Cluster, wanted: ClusterFile, *, is_new: bool) -> list[st
     return problems
 
 
-def _wait_until_serving(cluster: Cluster, starting: list[Member], *, is_new: bool) -> None:
-    """A new cluster needs every node. An old one serves with those that it has."""
+def _wait_until_serving(cluster: Cluster, starting: list[Member], *, is_new: bool) -> list[str]:
+    """A new cluster needs every node. An old one serves with those that it has, and names the others."""
     node_ids = [member.id for member in starting if member.id != GATEWAY]
     health = cluster.wait_for_gateway(needing=node_ids if is_new else ())
     if health.state == "catalog-lost":
         raise DeployError(f"the catalog is lost: run `regenstore recover`, then `up` ({health.detail})")
-    cluster.wait_for_nodes(node_ids, joining=is_new)
+    problems = _problems(cluster, cluster.wait_for_nodes(node_ids, joining=is_new))
     if is_new:
         cluster.require_running(*node_ids)
+        if problems:
+            raise DeployError(problems[0])
+    return problems
 
 
-def _problems(cluster: Cluster) -> list[str]:
-    with cluster.admin() as admin:
-        sick = [node for node in admin.status().nodes if node.state != "up"]
+def _problems(cluster: Cluster, nodes: list[NodeReport]) -> list[str]:
     dead = {member.id for member in cluster.file.members} - cluster.running()
     return [
         cluster.obituary(node.id) if node.id in dead else f"node {node.id} is {node.state}: {node.detail}"
-        for node in sick
+        for node in nodes
+        if node.state != "up"
     ]
 
 

@@ -88,6 +88,8 @@ def removals(s3: S3, targets: Sequence[Location], *, recursive: bool) -> list[Jo
         if recursive:
             found |= {Location(target.bucket, entry.key): entry.size for entry in inside}
         elif not found and next(inside, None):
+            if not target.key:
+                raise DeployError(f"bucket {target.bucket} is not empty: `rm --recursive` empties it")
             raise BadRequest(f"{target} is a folder: add --recursive to remove all that is in it")
         if target.key and not found:
             raise DeployError(f"there is no object or folder {target}")

@@ -40,6 +40,7 @@ def test_a_file_written_by_hand_needs_only_endpoints_and_keys(tmp_path, encoding
         ("[" * 100_000, "damaged"),
         ("{}", "endpoint"),
         (json.dumps(FIELDS | {"format": 2}), "upgrade"),
+        (json.dumps(FIELDS | {"format": "1"}), "damaged.*format"),
         (json.dumps(FIELDS | {"endpoint": "127.0.0.1:9000"}), "not a URL"),
         (json.dumps(FIELDS | {"admin_endpoint": "http://127.0.0.1:port"}), "not a URL"),
         (json.dumps(FIELDS | {"nodes": [{"id": "../../elsewhere"}]}), "cannot name a node"),

@@ -1,4 +1,5 @@
 import re
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -64,8 +65,10 @@ def test_the_directory_may_come_before_the_command(tmp_path):
 
 @pytest.mark.parametrize("command", ["status", "down", "ls", "repair", "recover", "node kill a1"])
 def test_without_a_cluster_a_command_says_how_to_get_one(cli, command, monkeypatch, tmp_path):
-    monkeypatch.setenv("DOCKER_HOST", f"unix://{tmp_path}/no-engine")
-    assert "run `regenstore up`" in cli(*command.split(), expect=1).err
+    with socket.socket() as no_engine:
+        no_engine.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("DOCKER_HOST", f"tcp://127.0.0.1:{no_engine.getsockname()[1]}")
+        assert "run `regenstore up`" in cli(*command.split(), expect=1).err
     assert list(tmp_path.iterdir()) == []
 
 

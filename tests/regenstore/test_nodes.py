@@ -73,6 +73,7 @@ def test_a_node_that_runs_elsewhere_joins_by_its_url(cli, cluster, tmp_path):
             cli("node", "drain", "far1")
         finally:
             node.terminate()
+            node.communicate()
     assert node.returncode == 0
 
 

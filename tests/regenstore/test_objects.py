@@ -50,7 +50,7 @@ def test_a_file_is_stored_listed_fetched_and_removed(cli, grid):
     assert cli("ls", "-r", "photos").out.split()[2:] == [str(len(DATA)), "2020/cat.jpg"]
     cli("get", "s3://photos/2020/cat.jpg", "copy")
     assert Path("copy").read_bytes() == DATA
-    assert "BucketNotEmpty" in cli("rm", "photos", expect=1).err
+    assert "is not empty" in cli("rm", "photos", expect=1).err
     cli("rm", "photos/2020/cat.jpg")
     cli("rm", "photos")
     assert "photos" not in [bucket["name"] for bucket in cli("ls", "--json").json["buckets"]]
