@@ -40,8 +40,10 @@ class S3App:
         name, status = _UNKNOWN, _CLIENT_LEFT
         # The query and the headers are never logged: either may hold a signature.
         fields: dict[str, object] = {"method": scope["method"]}
+        headers: Mapping[str, str] = {}
         try:
             request = Request.parse(scope, self._settings.domain)
+            headers = request.headers
             fields.update(bucket=request.bucket, key=request.key)
             signer = authenticate(request, self._keys, basic=self._settings.basic_auth, now=time.time())
             operation = route(request)
@@ -52,7 +54,7 @@ class S3App:
         except ClientLeft:
             pass
         except Exception as cause:
-            error = translate(cause)
+            error = translate(cause, headers)
             status = error.code.status
             fields.update(error=error.code.name, reason=str(error))
             if error.code is Code.InternalError:

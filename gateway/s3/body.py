@@ -2,7 +2,7 @@
 
 import asyncio
 import re
-from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Mapping
 from typing import Any, cast
 
 from gateway.model import Checksum, Receipt
@@ -18,6 +18,7 @@ Receive = Callable[[], Awaitable[Mapping[str, Any]]]
 _UNSIGNED_CHUNKS = "STREAMING-UNSIGNED-PAYLOAD-TRAILER"
 _SIGNED_CHUNKS = ("STREAMING-AWS4-HMAC-SHA256-PAYLOAD", "STREAMING-AWS4-HMAC-SHA256-PAYLOAD-TRAILER")
 _SHA256 = re.compile(r"[0-9a-fA-F]{64}")
+_SHORT_BYTES = 4096
 
 
 class Body:
@@ -88,14 +89,15 @@ class Body:
 
     async def _stream(self) -> AsyncIterator[Buffer]:
         digests = hashing.Digests(["MD5", self._algorithm, self._keep, "SHA256" if self._sha256 else None])
-        received, more = 0, True
+        received, more, short = 0, True, bytearray()
         while more:
             piece, more = await self._next_piece(received)
-            for data in await self._unframe(piece):
-                received += len(data)
-                self._check_size(received)
-                if self.size is not None and received > self.size:
-                    raise S3Error(Code.IncompleteBody, f"The body has more than its {self.size} bytes.")
+            runs = await self._unframe(piece)
+            received += sum(map(len, runs))
+            self._check_size(received)
+            if self.size is not None and received > self.size:
+                raise S3Error(Code.IncompleteBody, f"The body has more than its {self.size} bytes.")
+            for data in _joined(runs, short, last=not more):
                 await digests.update(data)
                 yield data
         if self._decoder:
@@ -139,6 +141,21 @@ class Body:
                 actual, sent = checksums.encode(digests[algorithm]), checksums.encode(claimed)
                 raise S3Error(Code.BadDigest, f"The body's {algorithm} is {actual}, not {sent}.")
         self._digests = digests
+
+
+def _joined(runs: list[Buffer], short: bytearray, *, last: bool) -> Iterator[Buffer]:
+    """A run of a few bytes takes hundreds to hold, so such runs gather in `short`, from call to call."""
+    for run in runs:
+        long = len(run) >= _SHORT_BYTES
+        if not long:
+            short += run
+        if short and (long or len(short) >= _SHORT_BYTES):
+            yield bytes(short)
+            short.clear()
+        if long:
+            yield run
+    if last and short:
+        yield bytes(short)
 
 
 def _decoder_for(mode: str, signer: Signer | None) -> ChunkDecoder | None:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from gateway.model import Condition, StoredObject
 from gateway.s3.dates import parse_date
-from gateway.s3.errors import Code, S3Error, unsupported
+from gateway.s3.errors import condition_failed, unsupported
 
 COPY_SOURCE = "x-amz-copy-source-"
 
@@ -25,9 +25,9 @@ def check_unchanged(headers: Mapping[str, str], stored: StoredObject, prefix: st
     """If-Match decides; only without it does If-Unmodified-Since."""
     if (listed := headers.get(prefix + "if-match")) is not None:
         if not {"*", stored.etag} & set(_etags(listed)):
-            raise failed(prefix + "if-match")
+            raise condition_failed(prefix + "If-Match")
     elif _modified_since(headers.get(prefix + "if-unmodified-since"), stored):
-        raise failed(prefix + "if-unmodified-since")
+        raise condition_failed(prefix + "If-Unmodified-Since")
 
 
 def client_has(headers: Mapping[str, str], stored: StoredObject, prefix: str = "") -> bool:
@@ -41,10 +41,6 @@ def range_applies(headers: Mapping[str, str], stored: StoredObject) -> bool:
     """If-Range: a client that holds part of another version must get the whole of this one."""
     held = headers.get("if-range")
     return held is None or bare_etag(held) == stored.etag or parse_date(held) == stored.modified_ms // 1000
-
-
-def failed(name: str) -> S3Error:
-    return S3Error(Code.PreconditionFailed, f"The condition in {name} does not hold.")
 
 
 def _etags(listed: str) -> tuple[str, ...]:

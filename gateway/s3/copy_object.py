@@ -14,7 +14,7 @@ from gateway.s3.attributes import headers_to_keep, tags_in
 from gateway.s3.call import Call, Reply
 from gateway.s3.dates import iso_date
 from gateway.s3.documents import Fields, quoted
-from gateway.s3.errors import Code, S3Error, shown
+from gateway.s3.errors import Code, S3Error, condition_failed, shown
 from gateway.s3.features import check_version
 from gateway.s3.ranges import copy_range
 from gateway.s3.request import Request, check_names, parse_query, part_number, percent_decode
@@ -114,12 +114,13 @@ def _source(request: Request) -> tuple[str, str]:
 def _check_source(headers: Mapping[str, str], source: StoredObject) -> None:
     conditions.check_unchanged(headers, source, conditions.COPY_SOURCE)
     if conditions.client_has(headers, source, conditions.COPY_SOURCE):
-        raise conditions.failed(f"{conditions.COPY_SOURCE}if-none-match or -if-modified-since")
+        by_etag = conditions.COPY_SOURCE + "if-none-match" in headers
+        raise condition_failed(conditions.COPY_SOURCE + ("If-None-Match" if by_etag else "If-Modified-Since"))
 
 
 def _check_destination(headers: Mapping[str, str], current: StoredObject) -> None:
     if conditions.write_condition(headers).absent:
-        raise conditions.failed("if-none-match")
+        raise condition_failed("If-None-Match")
     conditions.check_unchanged(headers, current)
 
 

@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Mapping
-from xml.etree.ElementTree import Element, ParseError, TreeBuilder
+from xml.etree.ElementTree import Element, TreeBuilder
+from xml.sax import ContentHandler, SAXException
+from xml.sax.xmlreader import AttributesImpl
 
-from defusedxml.ElementTree import DefusedXMLParser
+from defusedxml.expatreader import DefusedExpatParser
 
 from gateway.s3 import limits
 from gateway.s3.errors import Code, S3Error, shown
@@ -30,7 +32,8 @@ def render(root: str, content: Fields | str) -> bytes:
 
 
 def render_error(error: S3Error, request_id: str) -> bytes:
-    return render("Error", {"Code": error.code.name, "Message": legible(str(error)), "RequestId": request_id})
+    fields = {"Code": error.code.name, "Message": legible(str(error)), "Condition": error.condition}
+    return render("Error", {**fields, "RequestId": request_id})
 
 
 def legible(text: str) -> str:
@@ -67,17 +70,20 @@ def _escape(match: re.Match[str]) -> str:
 def parse(data: bytes, root: str) -> Element:
     """The document's root, which must be `root`. Namespaces and attributes are dropped."""
     builder = _BoundedBuilder()
-    parser = DefusedXMLParser(target=builder, forbid_dtd=True)
+    # Namespaces are left unresolved, since resolving copies a URI of any length into every name.
+    parser = DefusedExpatParser(forbid_dtd=True)
+    parser.setContentHandler(builder)
     try:
-        for start in range(0, len(data), _STEP_BYTES):
-            before = builder.elements
+        for start in range(0, len(data) or 1, _STEP_BYTES):
+            before = builder.names
             parser.feed(data[start : start + _STEP_BYTES])
             # Expat gathers a whole tag, with any number of attributes, before it reports it.
-            if builder.elements == before and start + _STEP_BYTES < len(data):
+            if builder.names == before and start + _STEP_BYTES < len(data):
                 raise malformed("an element is too long")
-        element: Element = parser.close()
-    except (ParseError, ValueError, LookupError) as error:
-        raise malformed(shown(str(error))) from None
+        parser.close()
+    except (SAXException, ValueError, LookupError) as error:
+        raise malformed(shown(str(error).replace("<unknown>:", "at "))) from None
+    element = builder.tree.close()
     if element.tag != root:
         raise malformed(f"its root must be {root}, not {shown(element.tag)}")
     return element
@@ -94,19 +100,25 @@ def malformed(reason: str) -> S3Error:
     return S3Error(Code.MalformedXML, f"The XML is not what this operation takes: {reason}.")
 
 
-class _BoundedBuilder(TreeBuilder):
-    elements = 0
-    _depth = 0
+class _BoundedBuilder(ContentHandler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.tree = TreeBuilder()
+        self.names = 0
+        self._depth = 0
 
-    def start(self, tag: str, attributes: object, /) -> Element:
-        self.elements += 1
+    def startElement(self, name: str, attributes: AttributesImpl) -> None:
+        self.names += 1 + len(attributes)
         self._depth += 1
         if self._depth > limits.XML_DEPTH:
             raise malformed(f"it nests more than {limits.XML_DEPTH} deep")
-        if self.elements > limits.XML_ELEMENTS:
-            raise malformed(f"it has more than {limits.XML_ELEMENTS} elements")
-        return super().start(tag.rpartition("}")[2], {})
+        if self.names > limits.XML_NAMES:
+            raise malformed(f"it has more than {limits.XML_NAMES} elements and attributes")
+        self.tree.start(name.rpartition(":")[2], {})
 
-    def end(self, tag: str, /) -> Element:
+    def characters(self, content: str) -> None:
+        self.tree.data(content)
+
+    def endElement(self, name: str) -> None:
         self._depth -= 1
-        return super().end(tag.rpartition("}")[2])
+        self.tree.end(name.rpartition(":")[2])

@@ -1,5 +1,6 @@
 """S3's error codes. This is the one place that gives a failure its code and status."""
 
+from collections.abc import Container
 from enum import Enum, auto
 
 from gateway import errors as store
@@ -83,10 +84,13 @@ _STATUSES = {
 
 
 class S3Error(Exception):
-    def __init__(self, code: Code, message: str, headers: dict[str, str] | None = None) -> None:
+    def __init__(
+        self, code: Code, message: str, headers: dict[str, str] | None = None, condition: str | None = None
+    ) -> None:
         super().__init__(message)
         self.code = code
         self.headers = headers or {}
+        self.condition = condition
 
 
 _STORE_CODES: dict[type, Code] = {
@@ -94,7 +98,6 @@ _STORE_CODES: dict[type, Code] = {
     store.NoSuchKey: Code.NoSuchKey,
     store.NoSuchUpload: Code.NoSuchUpload,
     store.BucketNotEmpty: Code.BucketNotEmpty,
-    store.ConditionFailed: Code.PreconditionFailed,
     store.UnusableCode: Code.InvalidArgument,
     store.Unavailable: Code.ServiceUnavailable,
     store.StorageFull: Code.InsufficientStorage,
@@ -102,14 +105,22 @@ _STORE_CODES: dict[type, Code] = {
 }
 
 
-def translate(error: BaseException) -> S3Error:
+def translate(error: BaseException, request_headers: Container[str] = ()) -> S3Error:
     """What to tell the client. An error that nothing expected keeps its details for the log."""
     if isinstance(error, S3Error):
         return error
+    if isinstance(error, store.ConditionFailed):
+        return condition_failed("If-None-Match" if "if-none-match" in request_headers else "If-Match")
     for kind in type(error).__mro__:
         if kind in _STORE_CODES:
             return S3Error(_STORE_CODES[kind], str(error))
     return S3Error(Code.InternalError, "The gateway failed. Its log has the cause, under this request's id.")
+
+
+def condition_failed(header: str) -> S3Error:
+    """s3fs chooses its exception by the Condition element, and by the word "pre-conditions"."""
+    message = f"One of the request's pre-conditions does not hold: {header}."
+    return S3Error(Code.PreconditionFailed, message, condition=header)
 
 
 def unsupported(what: str) -> S3Error:

@@ -23,4 +23,5 @@ XML_BYTES = 64 * 2**10
 XML_LIST_BYTES = 8 * 2**20
 """Fits a full DeleteObjects of the longest keys with every character escaped, or a full list of parts."""
 XML_DEPTH = 8
-XML_ELEMENTS = 8 * PARTS
+XML_NAMES = 8 * PARTS
+"""Elements and attributes together."""

@@ -11,6 +11,7 @@ from gateway.s3.errors import Code, S3Error, shown
 
 CODE_HEADER = "x-regenstore-code"
 
+_CRC32_OF_NOTHING = "AAAAAA=="
 _BUCKET = re.compile(r"(?!.*\.\.)(?![0-9]+(?:\.[0-9]+){3}$)[a-z0-9][a-z0-9.-]{1,61}[a-z0-9]")
 _NUMBER = re.compile(r"[0-9]{1,19}")
 _UNFIT_FOR_A_HEADER = re.compile("[\x00-\x08\x0a-\x1f\x7f\ud800-\udfff]")
@@ -34,7 +35,7 @@ class Request:
     def parse(cls, scope: Mapping[str, Any], domain: str | None) -> "Request":
         sent: dict[str, str] = {}
         for raw_name, raw_value in scope["headers"]:
-            name, value = from_wire(raw_name), from_wire(raw_value)
+            name, value = from_wire(raw_name), from_wire(raw_value.strip(b" \t"))
             sent[name] = f"{sent[name]},{value}" if name in sent else value
 
         raw_path, raw_query = from_wire(scope["raw_path"]), from_wire(scope["query_string"])
@@ -46,6 +47,9 @@ class Request:
 
         query = parse_query(raw_query)
         hoisted = {name.lower(): value for name, value in query.items() if name[:6].lower() == "x-amz-"}
+        # The JavaScript SDK presigns every PUT with the CRC32 of no bytes, having seen none. AWS ignores it.
+        if hoisted.get("x-amz-checksum-crc32") == _CRC32_OF_NOTHING:
+            del hoisted["x-amz-checksum-crc32"]
         headers = sent | hoisted if hoisted else sent
         return cls(scope["method"], bucket, key, query, headers, sent, raw_path, raw_query, bool(hosted))
 

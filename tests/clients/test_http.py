@@ -11,6 +11,7 @@ import pyarrow.fs
 import pyarrow.parquet
 import pytest
 import s3fs
+import s3fs.utils
 import urllib3
 from boto3.s3.transfer import TransferConfig
 from minio.deleteobjects import DeleteObject
@@ -67,6 +68,7 @@ def test_rclone_syncs_and_checks(cluster, target, bucket, rounds, tree, tool):
         *("--retries=1", "--low-level-retries=1", "--s3-upload-cutoff=5M"),
         RCLONE_CONFIG_STORE_TYPE="s3",
         RCLONE_CONFIG_STORE_PROVIDER="Other",
+        RCLONE_CONFIG_STORE_LIST_URL_ENCODE="true",
         RCLONE_CONFIG_STORE_ENDPOINT=target.endpoint,
         RCLONE_CONFIG_STORE_ACCESS_KEY_ID=target.access_key,
         RCLONE_CONFIG_STORE_SECRET_ACCESS_KEY=target.secret_key,
@@ -134,6 +136,10 @@ def test_s3fs_behaves_as_a_file_system(target, bucket, rounds, tree):
             with fs.open(f"{bucket}/{folder}/large") as file:
                 file.seek(1000)
                 assert file.read() == large[1000:] + b"appended"
+    with fs.open(f"{bucket}/degraded/large") as file:
+        fs.pipe_file(f"{bucket}/degraded/large", b"changed under its reader")
+        with pytest.raises(s3fs.utils.FileExpired):
+            file.read()
     fs.rm(f"{bucket}/healthy", recursive=True)
     assert fs.find(bucket) == [f"{bucket}/degraded/large"]
 

@@ -4,9 +4,9 @@ import itertools
 
 import httpx
 import pytest
-from tests.grid import threaded_grid
 
 from tests.gateway.s3.wire import s3_client
+from tests.grid import threaded_grid
 
 _numbers = itertools.count()
 

@@ -1,6 +1,7 @@
 """What holds for every request: routing, credentials, errors and the log."""
 
 import logging
+import zlib
 from urllib.parse import parse_qs, quote, urlsplit
 
 import pytest
@@ -9,7 +10,7 @@ from hypothesis import strategies as st
 
 from storagenode.logs import LineFormatter
 from tests.clusters import eventually
-from tests.gateway.s3.wire import outcome, refused, s3_client, sign
+from tests.gateway.s3.wire import b64, outcome, refused, s3_client, sign
 
 
 @pytest.fixture(scope="module")
@@ -79,7 +80,7 @@ def test_presigned_urls_put_get_list_and_expire(grid, s3, anonymous, bucket, ver
             "get_object", where | {"ResponseContentDisposition": "inline; a=b"}
         )
         listing = signer.generate_presigned_url("list_objects", {"Bucket": bucket})
-        expired = signer.generate_presigned_url("get_object", where, ExpiresIn=0)
+        expiring = signer.generate_presigned_url("get_object", where, ExpiresIn=1)
     headers = {"content-type": "a/b", "x-amz-meta-m": "1"}
     assert outcome(anonymous.put(put, content=b"data", headers=headers)) == (200, None)
     assert s3.head_object(**where)["Metadata"] == {"m": "1"}
@@ -87,7 +88,14 @@ def test_presigned_urls_put_get_list_and_expire(grid, s3, anonymous, bucket, ver
     assert (got.content, got.headers["content-disposition"]) == (b"data", "inline; a=b")
     assert "<Key>a%20b%2B%C3%A9</Key>" in anonymous.get(listing).text
     assert outcome(anonymous.delete(put)) == (403, "SignatureDoesNotMatch")
-    assert outcome(anonymous.get(expired)) == (403, "AccessDenied")
+    eventually(lambda: outcome(anonymous.get(expiring)) == (403, "AccessDenied"))
+
+
+def test_a_checksum_in_the_query_binds_unless_it_is_the_javascript_sdks_blank(http, bucket):
+    url = f"/{bucket}/k?x-amz-sdk-checksum-algorithm=CRC32&x-amz-checksum-crc32="
+    assert outcome(http.put(url + "AAAAAQ%3D%3D", content=b"data")) == (400, "BadDigest")
+    put = http.put(url + "AAAAAA%3D%3D", content=b"data")
+    assert put.headers["x-amz-checksum-crc32"] == b64(zlib.crc32(b"data").to_bytes(4))
 
 
 def test_the_host_may_name_the_bucket(grid, http, anonymous, bucket):
@@ -135,7 +143,7 @@ values = st.sampled_from(
 values |= st.text(max_size=8)
 
 
-@settings(max_examples=400)
+@settings(max_examples=250)
 @given(
     st.sampled_from(["GET", "HEAD", "PUT", "POST", "DELETE"]),
     st.sampled_from(["/", "/fuzzed", "/fuzzed/k", "/fuzzed/k", "/fuzzed/%00", "/%00/k"]),

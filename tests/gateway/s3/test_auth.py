@@ -75,7 +75,8 @@ def test_a_mangled_request_is_accepted_or_refused_as_the_clients_fault(way, data
     url, headers = WAYS[way]("GET", URL, {})
     fields = {"query": urlsplit(url).query, **headers}
     name = data.draw(st.sampled_from(sorted(fields)))
-    start = data.draw(st.integers(0, len(fields[name])))
+    # A signature's length changes with the clock, so no strategy may depend on it.
+    start = data.draw(st.integers(0, 400)) % (len(fields[name]) + 1)
     noise = data.draw(st.text("/,;=&%: 09-TZé\xff", max_size=6))
     fields[name] = fields[name][:start] + noise + fields[name][start + data.draw(st.integers(0, 9)) :]
     query = fields.pop("query")
@@ -120,7 +121,7 @@ def test_what_clients_vary_does_not_matter():
     assert verdict("GET", URL, sign(KEYS, "GET", URL, {"Date": "replaced by botocore"})) == ACCEPTED
     assert verdict("GET", URL + "=", sign(KEYS, "GET", URL + "%3D")) == ACCEPTED
     assert verdict("GET", URL + "?uploads", sign(KEYS, "GET", URL + "?uploads=")) == ACCEPTED
-    headers = sign(KEYS, "GET", URL, {"x-amz-meta-a": "1,2", "x-amz-meta-b": "wide   gap"})
+    headers = sign(KEYS, "GET", URL, {"x-amz-meta-a": "1,2", "x-amz-meta-b": "wide   gap \t"})
     headers["Authorization"] = headers["Authorization"].replace(", ", ",")
     del headers["x-amz-meta-a"]
     assert verdict("GET", URL, [*headers.items(), ("x-amz-meta-a", "1"), ("x-amz-meta-a", "2")]) == ACCEPTED

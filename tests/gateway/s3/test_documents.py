@@ -1,3 +1,4 @@
+import tracemalloc
 from xml.etree import ElementTree
 
 import pytest
@@ -34,6 +35,16 @@ def test_a_document_means_the_same_however_it_is_written(text):
     assert documents.required(documents.parse(text, "D"), "K") == "a"
 
 
+def test_a_long_namespace_is_not_copied_into_every_name():
+    text = b'<D xmlns="%s">%s</D>' % (b"u" * 30_000, b"".join(b"<a%d/>" % n for n in range(1000)))
+    tracemalloc.start()
+    try:
+        assert len(documents.parse(text, "D")) == 1000
+        assert tracemalloc.get_traced_memory()[1] < 30_000 * 1000 // 3
+    finally:
+        tracemalloc.stop()
+
+
 HOSTILE = {
     "empty": b"",
     "other root": b"<E/>",
@@ -41,6 +52,7 @@ HOSTILE = {
     "deep": b"<D>" * 100_000,
     "wide": b"<D>" + b"<a/>" * 100_000 + b"</D>",
     "attributes": b"<D " + b" ".join(b'a%d=""' % n for n in range(50_000)) + b"/>",
+    "spread attributes": b"<D>" + (b"<a %s/>" % b" ".join(b'a%d=""' % n for n in range(999))) * 99 + b"</D>",
     "unknown encoding": b'<?xml version="1.0" encoding="none"?><D/>',
     "multi-byte encoding": b'<?xml version="1.0" encoding="big5"?><D/>',
 }

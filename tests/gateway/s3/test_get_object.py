@@ -1,4 +1,6 @@
+import hashlib
 import random
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -107,3 +109,31 @@ def test_a_get_that_overlaps_a_change_returns_one_whole_version(grid, http, buck
         assert http.request(method, f"/{bucket}/k", content=b"").is_success
         grid.call(grid.operations.reclaim())
         assert line.rest() == old
+
+
+def test_among_racing_writers_and_readers_no_read_is_torn_or_stale(grid, http, bucket):
+    """Writer w's version v is the two bytes (w, v), repeated."""
+    path, acknowledged = f"/{bucket}/k", [0, 0]
+    http.put(path, content=bytes(200_000))
+
+    def write(writer):
+        for version in range(1, 11):
+            assert http.put(path, content=bytes([writer, version]) * 100_000).status_code == 200
+            acknowledged[writer] = version
+            read()
+
+    def read():
+        oldest = list(acknowledged)
+        got = http.get(path)
+        writer, version = got.content[:2]
+        assert got.content == bytes([writer, version]) * 100_000
+        assert got.headers["etag"] == f'"{hashlib.md5(got.content).hexdigest()}"'
+        assert version >= oldest[writer]
+
+    with ThreadPoolExecutor(2) as pool:
+        writers = [pool.submit(write, writer) for writer in (0, 1)]
+        while not all(each.done() for each in writers):
+            read()
+            grid.call(grid.operations.reclaim())
+    for each in writers:
+        each.result()

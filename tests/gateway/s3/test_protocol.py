@@ -5,11 +5,11 @@ import random
 import socket
 
 import pytest
-from tests.grid import threaded_grid
 
 from gateway.errors import Unreadable
 from tests.clusters import eventually
 from tests.gateway.s3.wire import MIB, Line, outcome, refused, s3_client
+from tests.grid import threaded_grid
 
 LARGE = random.Random(0).randbytes(MIB) * 48
 """More than the sockets' buffers hold."""

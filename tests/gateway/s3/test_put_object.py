@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from tests.clusters import eventually
 from tests.gateway.s3.wire import (
     MIB,
     SIGNED_CHUNKS,
@@ -134,6 +135,26 @@ def test_each_checksum_is_verified_kept_and_returned(s3, bucket, algorithm):
 def test_a_refused_header_leaves_the_old_object(http, path, headers, expected):
     assert outcome(http.put(path, content=b"new", headers=headers)) == expected
     assert http.get(path).content == b"old"
+
+
+def test_a_put_that_is_refused_at_its_last_byte_leaves_no_shard(grid, http, bucket):
+    def files():
+        grid.call(grid.operations.reclaim())
+        return {*grid.directory.glob("*/shards/*/*"), *grid.directory.glob("*/staging/*")}
+
+    before, data = files(), DATA * 25
+    wrong = {"content-md5": b64(hashlib.md5(flip(data)).digest())}
+    assert outcome(http.put(f"/{bucket}/k", content=data, headers=wrong)) == (400, "BadDigest")
+    eventually(lambda: files() <= before)
+    assert http.put(f"/{bucket}/k", content=data).status_code == 200
+    assert len(files() - before) == 12
+
+
+@pytest.mark.parametrize(("header", "value"), [("If-None-Match", "*"), ("If-Match", '"another"')])
+def test_a_failed_condition_is_named(s3, bucket, path, header, value):
+    with refused(412, "PreconditionFailed") as caught:
+        s3.put_object(Bucket=bucket, Key="k", **{header.replace("-", ""): value})
+    assert caught.value.response["Error"]["Condition"] == header
 
 
 def test_a_put_needs_a_length_within_the_limit_or_chunked_encoding(grid, http, path):
