@@ -20,6 +20,17 @@ MIB = 2**20
 ON_CONTAINERS = [pytest.mark.docker, pytest.mark.slow, pytest.mark.timeout(1800)]
 
 
+def on_containers(test):
+    for mark in ON_CONTAINERS:
+        test = mark(test)
+    return test
+
+
+def health_check(client):
+    _, *command = client.images.get(image.TAG).attrs["Config"]["Healthcheck"]["Test"]
+    return command
+
+
 def traces(client, project):
     """Every container, network and volume whose name or labels mention the project."""
     rows = [
@@ -73,7 +84,7 @@ class Objects:
 
     @contextlib.contextmanager
     def _request(self, method, key, **options):
-        file = self.cluster.file
+        file = self.cluster.cluster.file
         url = f"{file.endpoint}/{self.bucket}/{key}"
         keys = (file.access_key, file.secret_key)
         with httpx.stream(method, url, auth=keys, timeout=200, trust_env=False, **options) as response:
@@ -116,7 +127,7 @@ class Objects:
 
 
 def new_bucket(cluster, name, code):
-    file = cluster.file
+    file = cluster.cluster.file
     keys = (file.access_key, file.secret_key)
     headers = {"x-regenstore-code": code}
     httpx.put(

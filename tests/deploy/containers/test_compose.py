@@ -49,9 +49,8 @@ def kept(cluster):
 
 def heal(cluster):
     assert cluster.cluster.wait_for_gateway().state == "serving"
-    eventually(
-        lambda: [node.state for node in cluster.nodes().values()] == ["up"] * len(cluster.file.nodes), 180
-    )
+    all_up = ["up"] * len(cluster.cluster.file.nodes)
+    eventually(lambda: [node.state for node in cluster.nodes().values()] == all_up, 180)
     report = cluster.admin.repair()
     assert (report.unrepairable, report.waiting_shards) == ([], 0)
     assert cluster.admin.status().state == "healthy"
@@ -59,7 +58,7 @@ def heal(cluster):
 
 
 def container(client, cluster, member_id):
-    return client.containers.get(cluster.file.member(member_id).container)
+    return client.containers.get(cluster.cluster.file.member(member_id).container)
 
 
 def address(client, cluster, member_id):
@@ -128,10 +127,26 @@ def test_a_put_outlasts_a_fault_in_its_midst(cluster, objects, fault):
     objects.check("large")
 
 
-def test_a_get_outlasts_a_fault_in_its_midst(objects, fault):
+def test_a_get_outlasts_a_fault_in_its_midst(client, cluster, objects, fault):
+    def fetched():
+        stats = container(client, cluster, "gateway").stats(stream=False, one_shot=True)
+        return sum(interface["rx_bytes"] for interface in stats["networks"].values())
+
+    def strike():
+        fault(victim)
+        assert fetched() - before < LARGE * 3 / 4, "the gateway had read the object before the fault"
+
     objects.put("large", LARGE)
-    victim = objects.data_holder("large")
-    objects.check("large", once_begun=lambda: fault(victim))
+    victim, before = objects.data_holder("large"), fetched()
+    objects.check("large", once_begun=strike)
+
+
+def test_every_container_passes_its_health_check(client, cluster):
+    def health():
+        found = [container(client, cluster, member.id) for member in cluster.cluster.file.members]
+        return {each.attrs["State"]["Health"]["Status"] for each in found}
+
+    eventually(lambda: health() == {"healthy"}, 180)
 
 
 def test_a_gateway_killed_during_a_put_leaves_the_old_object(cluster, kept):
@@ -218,7 +233,7 @@ def test_a_node_is_added_and_drained(client, compose, cluster, kept):
     kept.check_all()
 
 
-def test_nodes_that_swap_addresses_are_found_again(client, cluster, kept):
+def test_nodes_that_come_back_at_new_addresses_are_found_again(client, cluster, kept):
     pair = ["b1", "b2"]
     before = [address(client, cluster, node_id) for node_id in pair]
     network = container(client, cluster, "b1").attrs["HostConfig"]["NetworkMode"]
@@ -252,11 +267,3 @@ def test_data_and_keys_outlast_down_and_services_start_in_any_order(client, comp
     assert (cluster.file.access_key, cluster.file.secret_key) == keys
     assert heal(cluster).shards_rebuilt == 0
     kept.check_all()
-
-
-def test_every_container_passes_its_health_check(client, cluster):
-    def health():
-        found = [container(client, cluster, member.id) for member in cluster.file.members]
-        return {each.attrs["State"]["Health"]["Status"] for each in found}
-
-    eventually(lambda: health() == {"healthy"}, 180)

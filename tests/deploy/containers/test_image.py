@@ -6,13 +6,7 @@ from docker.errors import APIError, ImageNotFound
 
 from deploy import base_image, engine, image
 from deploy.errors import DeployError
-from tests.deploy.containers.scenes import ON_CONTAINERS
-
-
-def on_containers(test):
-    for mark in ON_CONTAINERS:
-        test = mark(test)
-    return test
+from tests.deploy.containers.scenes import health_check, on_containers
 
 
 @pytest.fixture
@@ -150,5 +144,5 @@ def test_the_image_is_unprivileged_and_has_the_kernel_and_postgres_but_no_galois
 
 @on_containers
 def test_the_health_check_fails_where_no_server_runs(client):
-    _, *command = client.images.get(image.TAG).attrs["Config"]["Healthcheck"]["Test"]
+    command = health_check(client)
     assert inside(client, f"import subprocess; print(subprocess.call({command!r}))") == ["1"]

@@ -11,6 +11,8 @@ from deploy import image, settings
 from deploy.errors import BadRequest
 from gateway.settings import GatewaySettings
 from storagenode.settings import NodeSettings
+from tests.clusters import eventually
+from tests.deploy.containers.scenes import health_check, on_containers
 
 FOLDER = image.ROOT / "deploy/kubernetes"
 FILES = sorted(path for path in FOLDER.glob("*.yaml") if path.name != "kustomization.yaml")
@@ -112,3 +114,26 @@ def test_the_example_secret_cannot_be_used_as_it_is(key):
     name = settings.PREFIX + key.upper().replace("-", "_")
     with pytest.raises(BadRequest, match=name):
         settings.check({"REGENSTORE_CLUSTER_SECRET": "x" * 16, name: SECRET["stringData"][key]})
+
+
+@on_containers
+def test_a_node_serves_and_stops_cleanly_when_confined_as_its_pod_would_be(client):
+    """Unlike under Compose, it is process 1, and its volume is root's, with write access by group."""
+    rack = RACKS[0]
+    group = rack["spec"]["template"]["spec"]["securityContext"]["fsGroup"]
+    node = client.containers.create(
+        image.TAG,
+        server(rack)["args"],
+        environment=plain_variables(rack) | {"REGENSTORE_CLUSTER_SECRET": "x" * 16},
+        tmpfs={each["mountPath"]: f"uid=0,gid={group},mode=2775" for each in server(rack)["volumeMounts"]},
+        read_only=True,
+        cap_drop=["ALL"],
+        network_mode="none",
+    )
+    try:
+        node.start()
+        eventually(lambda: node.exec_run(health_check(client)).exit_code == 0, 180)
+        node.stop(timeout=120)
+        assert node.wait()["StatusCode"] == 0, node.logs()
+    finally:
+        node.remove(force=True)
