@@ -94,6 +94,7 @@ class Core:
             self._started, self._waiting = False, Health("catalog-lost", f"its rebuilding failed: {_RECOVER}")
             if not self.database.shared:
                 await self.database.set_aside()
+            self.database.high_water = 0
             await self.database.write(begin)
             await self.members.refresh()
 

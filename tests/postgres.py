@@ -53,6 +53,16 @@ class Postgres:
             connection.execute(f"CREATE DATABASE {name}")
         return self.url(name)
 
+    def back_up(self):
+        """While it is stopped. Returns a function that brings the backup back."""
+        subprocess.run(["cp", "-a", "data", "backup"], check=True, **self._as_owner)
+
+        def restore():
+            shutil.rmtree(self._directory / "data")
+            (self._directory / "backup").rename(self._directory / "data")
+
+        return restore
+
     def start(self):
         command = [programs() / "postgres", "-D", "data", "-h", "127.0.0.1", "-p", str(self._port), "-k", ""]
         log = self._directory / "log"

@@ -42,6 +42,8 @@ class Database:
         """Whether other gateways may be using it."""
         self.corruption = ""
         """Set once SQLite has found its file corrupt."""
+        self.high_water = 0
+        """The latest sequence number that a commit of ours has seen. A catalog behind it takes no writes."""
         self._path = data_dir / engine.FILE_NAME
         self._engine = engine.sqlite(self._path) if url is None else engine.postgres(url)
         self._readers = _reader_threads()
@@ -116,6 +118,8 @@ class Database:
         while True:
             with contextlib.suppress(_HalfDone), engine.writing(self._engine) as connection:
                 tx = Transaction(connection)
+                if tx.sequence < self.high_water:
+                    raise CatalogUnreachable("the catalog has lost commits that it had acknowledged")
                 outcomes = []
                 for number, operation in enumerate(operations):
                     changes = tx.changes
@@ -129,7 +133,9 @@ class Database:
                             failed[number] = _Raised(error)
                             raise _HalfDone from error
                 tx.finish()
-                return outcomes
+                break
+        self.high_water = tx.sequence
+        return outcomes
 
     async def _run(self, pool: ThreadPoolExecutor, work: Callable[[], T]) -> T:
         with self._translated():

@@ -22,6 +22,8 @@ FULL_BYTES = 256 * 2**10
 """A node with less room than this is given no new work."""
 
 _WEIGHTS = 16
+_HALF_A_LEAP = 2**31
+"""Another gateway's writes may carry an old catalog past what we saw. Only a recovery goes this far."""
 
 
 class Members:
@@ -29,12 +31,15 @@ class Members:
         self.state = ClusterState()
         self.links: dict[str, Link] = {}
         self.view = View(())
-        self.catalog_is_stale = False
-        """A node has seen a later catalog than this one, which must be an old copy."""
         self._settings, self._database, self._tasks = settings, database, tasks
         self._secret = settings.secret()
-        self._high_water = 0
+        self._high_water = self._stale_below = 0
         self._refreshing = asyncio.Lock()
+
+    @property
+    def catalog_is_stale(self) -> bool:
+        """A node, or this gateway, has seen a later catalog than this one, which must be an old copy."""
+        return self.state.sequence < self._stale_below
 
     def connect(self) -> Network:
         return Network(self._secret, self._settings.node_tls_ca)
@@ -47,9 +52,10 @@ class Members:
     async def refresh(self) -> None:
         """Read the catalog anew."""
         async with self._refreshing:
-            high_water = self._high_water
+            high_water = max(self._high_water, self._database.high_water)
             self.state = await self._database.read(cluster.state)
-            self.catalog_is_stale = high_water > self.state.sequence
+            if self.state.sequence < high_water:
+                self._stale_below = high_water + _HALF_A_LEAP
             old, links = dict(self.links), {}
             for row in self.state.nodes:
                 if row.id in old and (old[row.id].row.url, old[row.id].row.disk) == (row.url, row.disk):

@@ -14,6 +14,7 @@ from gateway.catalog.transfer import copy_catalog
 from gateway.errors import Refused, Unavailable
 from tests.clusters import COMMAND, variables
 from tests.grid import SECRET, running_grid, until
+from tests.postgres import running_postgres
 
 pytestmark = [pytest.mark.slow, pytest.mark.postgres]
 
@@ -211,3 +212,26 @@ async def test_a_sqlite_catalog_moves_into_postgresql_and_can_be_recovered_there
         await grid.start_gateway(catalog_url=postgres.new_database())
         assert (await grid.operations.recover()).objects == 2
         assert await grid.get("bucket", "later") == b"only in PostgreSQL"
+
+
+async def test_a_failover_that_loses_commits_is_noticed_before_anything_is_written(tmp_path, postgres):
+    with running_postgres() as server:
+        async with running_grid(tmp_path, catalog_url=server.new_database(), workers=False) as grid:
+            await grid.store.create_bucket("bucket")
+            server.stop()
+            fail_over = server.back_up()
+            server.start()
+            await grid.core.look_after_catalog()  # It finds the old connections closed.
+            await grid.put("bucket", "k", b"acknowledged")
+            server.stop()
+            fail_over()
+            server.start()
+
+            for _ in range(8):
+                with pytest.raises(Unavailable) as refusal:
+                    await grid.store.create_bucket("another")
+            assert "lost commits" in str(refusal.value)
+            await grid.core.look_after_catalog()
+            assert grid.operations.health().state == "catalog-lost"
+            await grid.operations.recover()
+            assert await grid.get("bucket", "k") == b"acknowledged"
