@@ -33,6 +33,9 @@ SYNC_EVERY_BYTES = 32 * 2**20
 INVENTORY_PAGE = 10_000
 PARTITIONS = 256
 
+_CORRUPT = (errno.EIO, errno.EBADMSG, getattr(errno, "EUCLEAN", errno.EIO))
+"""How disks and file systems report damage."""
+
 _FILE_NAME = re.compile(r"([0-9a-f]{32})\.([0-9]+)(?:\.([0-9]+))?")
 
 
@@ -62,8 +65,8 @@ def translated() -> Iterator[None]:
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
             raise DiskFull("the disk is full") from error
-        if error.errno == errno.EIO:
-            raise ShardDamaged("the disk reports an I/O error") from error
+        if error.errno in _CORRUPT:
+            raise ShardDamaged(f"the disk reports: {error.strerror}") from error
         raise NodeError(str(error)) from error
 
 
@@ -79,7 +82,7 @@ class Disk:
             self.space = Space(directory, capacity, reserve, lambda: self.index.size_bytes())
         self.index = Index(directory)
         self._synced_partitions: set[Path] = set()
-        self._fence = int(self.index.fact("fence") or 0)
+        self._fence = self.index.first_fence
         self._fence_lock = threading.Lock()
 
     def store(self, batch: Store) -> list[Failure | None]:
@@ -192,6 +195,8 @@ class Disk:
     def _stage(self, staged: Path, header: ShardHeader, write: Write) -> None:
         # Only the first span creates the file. So if one sync fails, and the file is dropped for it,
         # no later span can go on as though the bytes were safe.
+        if not write.first_stripe and not self._staging.is_dir():
+            self._staging.mkdir(exist_ok=True)
         descriptor = os.open(staged, os.O_RDWR | (0 if write.first_stripe else os.O_CREAT), 0o600)
         size_before = os.fstat(descriptor).st_size
         try:
@@ -208,7 +213,8 @@ class Disk:
             os.close(descriptor)
 
     def _publish(self, staged: Path, final: Path) -> None:
-        if final.parent not in self._synced_partitions:
+        if final.parent not in self._synced_partitions or not final.parent.is_dir():
+            self._synced_partitions.discard(final.parent)
             durable.make_directory(final.parent)
             self._synced_partitions.add(final.parent)
         replaced = _size(final)

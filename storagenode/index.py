@@ -56,7 +56,7 @@ class Index:
                 self._writer.execute(f"PRAGMA journal_size_limit = {2**20}")
                 if create:
                     self._writer.executescript(_SCHEMA)
-            self.high_water = int(self.fact("high_water") or 0)
+            self.high_water, self.first_fence = self._number("high_water"), self._number("fence")
         except NodeError:
             self.close()
             raise
@@ -115,7 +115,7 @@ class Index:
 
     def shards_in(self, partition: int) -> list[Held]:
         start = bytes([partition])
-        query = "SELECT blob, position FROM shards WHERE blob BETWEEN ? AND ? AND length(blob) = 16"
+        query = f"SELECT blob, position FROM shards WHERE blob BETWEEN ? AND ? AND {_WELL_NAMED}"
         return [Held(*row) for row in self._rows(query, start, start + b"\xff" * 15)]
 
     def record(self, name: bytes) -> Record | None:
@@ -134,6 +134,9 @@ class Index:
                     break
             cursor.close()
         return found
+
+    def _number(self, name: str) -> int:
+        return value if isinstance(value := self.fact(name), int) else 0
 
     def _rows(self, query: str, *values: object) -> list[Any]:
         with self._read_lock, self._translated():
@@ -158,11 +161,12 @@ class Index:
             if name == "SQLITE_FULL":
                 raise DiskFull("the disk is full") from error
             if name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):
-                self.trouble = f"its {FILE_NAME} is corrupt ({error})"
+                self.trouble = f"its {FILE_NAME} is corrupt ({error}), so the node must be replaced"
                 raise ShardDamaged(self.trouble) from error
             raise NodeError(f"{FILE_NAME}: {error}") from error
 
 
+_WELL_NAMED = "length(blob) = 16 AND typeof(position) = 'integer' AND position BETWEEN 0 AND 65535"
 _RECORDS = "SELECT CAST(name AS BLOB), version, CAST(body AS BLOB), CAST(checksum AS BLOB) FROM records"
 _RECORD = f"{_RECORDS} WHERE name = ?"
 

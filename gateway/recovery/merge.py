@@ -1,5 +1,6 @@
 """What a node holds, merged into the catalog. Merging twice, or in another order, gives the same objects."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import partial
 
@@ -34,13 +35,8 @@ def take_shards(tx: Transaction, found: Mapping[bytes, Sequence[tuple[int, Slot]
     """Fill the slots that no node was known for. A shard with no record was never acknowledged."""
     moves = []
     for each in blobs.find_all(tx, list(found)).values():
-        slots = list(each.placement.slots)
-        for index, holder in found[each.blob.id]:
-            if index < len(slots) and slots[index] == NOWHERE:
-                # No node may count twice: a second shard there can help, but must be rebuilt elsewhere.
-                slots[index] = holder.marked(all(slot.node != holder.node for slot in slots))
-        if tuple(slots) != each.placement.slots:
-            moves.append((each, dict(enumerate(slots))))
+        if filled := _fill(each.placement.slots, found[each.blob.id]):
+            moves.append((each, filled))
     blobs.move(tx, moves)
 
 
@@ -51,6 +47,23 @@ def restore_buckets(tx: Transaction, view: View, default_copies: int) -> None:
             records.bucket(tx, name)
         except NoSuchBucket:
             Edit(tx, view, default_copies, 0).write(names.of_bucket(name), Bucket(name, now_ms()))
+
+
+def _fill(slots: Sequence[Slot], found: Sequence[tuple[int, Slot]]) -> dict[int, Slot]:
+    """Old copies can leave a choice of nodes for a shard. Those with the least choice choose first."""
+    offers: dict[int, list[Slot]] = defaultdict(list)
+    for index, holder in found:
+        if index < len(slots) and slots[index] == NOWHERE:
+            offers[index].append(holder)
+    taken, filled = {slot.node for slot in slots if slot.sound}, {}
+    while offers:
+        free = {index: [each for each in offers[index] if each.node not in taken] for index in offers}
+        index = min(free, key=lambda index: len(free[index]))
+        # No node may count twice: a second shard there can help, but must be rebuilt elsewhere.
+        filled[index] = free[index][0] if free[index] else offers[index][0].marked(False)
+        taken.add(filled[index].node)
+        del offers[index]
+    return filled
 
 
 def _take_newer(

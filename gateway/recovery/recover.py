@@ -10,7 +10,6 @@ from gateway.catalog.transaction import Transaction, chunks
 from gateway.cluster.link import Link
 from gateway.core import Core
 from gateway.errors import Refused, Unavailable
-from gateway.model import now_ms
 from gateway.placement.model import Slot
 from gateway.recovery import merge
 from gateway.recovery.survey import Survey, survey
@@ -148,6 +147,7 @@ def _slot(link: Link) -> Slot:
 def _begin(tx: Transaction, found: Survey) -> None:
     cluster.clear(tx)
     tx.sequence = max(tx.sequence, found.high_water) + _LEAP
-    cluster.change(tx, id=found.cluster, recovering=True, scrubbed_ms=now_ms())
+    # Which shards were known to be damaged is lost with the catalog, so a scrub is due at once.
+    cluster.change(tx, id=found.cluster, recovering=True, scrubbed_ms=0)
     for node in found.nodes:
         cluster.put_node(tx, node)

@@ -11,6 +11,7 @@ from gateway.catalog.blobs import Located
 from gateway.core import Core
 from gateway.repair.pacing import Interrupted, Pacer
 from gateway.repair.planner import MOVE, Leg
+from gateway.repair.routes import Routes
 from gateway.session import Term
 from storagenode.client import NodeClient
 from storagenode.errors import NodeError, NodeUnreachable
@@ -41,9 +42,9 @@ class Faults:
 
 
 class Courier:
-    def __init__(self, core: Core, pacer: Pacer, term: Term, *, via_gateway: bool) -> None:
+    def __init__(self, core: Core, pacer: Pacer, term: Term, routes: Routes) -> None:
         self._core, self._pacer, self._term = core, pacer, term
-        self.via_gateway = via_gateway
+        self.routes = routes
         self.totals: Counter[str] = Counter()
         """Not yet added to the catalog's."""
 
@@ -87,15 +88,16 @@ class Courier:
         jobs = tuple(_job(leg, each, span, attempt.number) for each, span in pieces)
         targets = tuple(slot.node for _, slot in leg.targets)
         request = Rebuild(leg.sources, leg.program, targets, jobs, self._term.fence)
+        via_gateway = self.routes.via_gateway(leg)
         try:
-            if self.via_gateway:
+            if via_gateway:
                 async with self._core.memory.work.borrow(3 * sum(_fetched_bytes(leg, s) for _, s in pieces)):
                     results = await rebuild(request, self._client)
             else:
-                results = await self._client(targets[0]).rebuild(request)
+                results = await self._client(leg.worker).rebuild(request)
         except NodeError as error:
             return [Faults(targets={i: Failure.of(error) for i, _ in leg.targets}) for _ in pieces]
-        self._count(leg, results)
+        self._count(leg, GATEWAY if via_gateway else leg.worker, results)
         return [
             Faults(
                 _failures([source.index for source in leg.sources], result.sources),
@@ -120,9 +122,8 @@ class Courier:
                 size, first = size + _fetched_bytes(leg, span), span.stop
         yield pieces
 
-    def _count(self, leg: Leg, results: Sequence[JobResult]) -> None:
+    def _count(self, leg: Leg, worker: str, results: Sequence[JobResult]) -> None:
         core = self._core
-        worker = GATEWAY if self.via_gateway else leg.targets[0][1].node
         racks = {node.id: node.rack for node in core.members.view.nodes.values()}
         flows: Counter[tuple[str, str]] = Counter()
         written = 0

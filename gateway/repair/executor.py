@@ -1,6 +1,7 @@
 """Taking a step for some blobs: make the shards, try other ways for those that fail, and commit."""
 
 import asyncio
+import itertools
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -11,7 +12,7 @@ from gateway.catalog.blobs import Damage, Located
 from gateway.catalog.transaction import Transaction
 from gateway.core import Core
 from gateway.placement import homes
-from gateway.placement.model import Slot
+from gateway.placement.model import Placement, Slot
 from gateway.placement.view import View
 from gateway.repair import planner
 from gateway.repair.courier import Courier, Faults
@@ -21,7 +22,6 @@ from gateway.repair.salvage import salvage
 from gateway.session import Term
 from gateway.tasks import together
 from gateway.upkeep import removal
-from storagenode import logs
 from storagenode.messages import Held
 
 Made = Mapping[bytes, Mapping[int, Slot]]
@@ -59,23 +59,29 @@ class Executor:
     async def _carry(self, leg: Leg, bundle: Sequence[Located]) -> list[Faults]:
         """Nodes that answer the gateway, but cannot reach each other, are served through the gateway."""
         courier, members = self._courier, self._core.members
-        via_gateway = courier.via_gateway
-        outcomes = await courier.carry(leg, bundle)
-        if not any(faults.has("unreachable") for faults in outcomes):
-            return outcomes
         names = {source.node for source in leg.sources} | {slot.node for _, slot in leg.targets}
-        links = [link for name, link in members.links.items() if name in names]
-        if await members.probe(links) or not all(link.up for link in links):
-            raise Interrupted
-        if via_gateway:
-            return outcomes
-        logs.warning("repairing through the gateway", nodes=",".join(sorted(names)))
-        courier.via_gateway = True
-        return await courier.carry(leg, bundle)
+        # One failure may be that of a node that has just restarted, so it takes two to leave the rack.
+        for tries in itertools.count(1):
+            via_gateway = courier.routes.via_gateway(leg)
+            outcomes = await courier.carry(leg, bundle)
+            if not any(faults.has("unreachable") for faults in outcomes):
+                break
+            links = [link for name, link in members.links.items() if name in names]
+            if await members.probe(links) or not all(link.up for link in links):
+                raise Interrupted
+            if via_gateway:
+                break
+            if tries > 1:
+                courier.routes.divert(leg)
+        return outcomes
 
     async def _retry(self, step: Step, leg: Leg, each: Located, faults: Faults, view: View) -> str:
         if step.moving:
-            return _explain(step, faults)
+            # A copy that misses its digest was made from a shard that does.
+            wrong = [(i, failure) for i, failure in faults.targets.items() if failure.kind == "mismatch"]
+            found = [Damage(each.blob.id, i, each.placement.slots[i], why.detail) for i, why in wrong]
+            await damage.report(self._core, found, "repair")
+            return "" if found else _explain(step, faults)
         if faults.has("full"):
             full = {step.targets[index].node for index in faults.targets}
             view = View(replace(node, weight=0) if node.id in full else node for node in view.nodes.values())
@@ -112,7 +118,8 @@ def _record(
     live = blobs.find_all(tx, list(made))
     totals, changes = Counter(traffic), []
     for blob_id, each in live.items():
-        if not (slots := {index: slot for index, slot in made[blob_id].items() if slot.disk in disks}):
+        slots = {index: slot for index, slot in made[blob_id].items() if slot.disk in disks}
+        if not slots or _overtaken(step, each.placement, slots):
             continue
         changes.append((each, slots))
         verb = "moved" if step.moving else "rebuilt"
@@ -122,8 +129,18 @@ def _record(
     blobs.move(tx, changes)
     cluster.add_to_totals(tx, +totals)
     # A blob that was deleted meanwhile may have been cleaned up before its new shard arrived.
-    cluster.request_sweep(tx, {slot.node for gone in made.keys() - live for slot in made[gone].values()})
+    unused = made.keys() - {each.blob.id for each, _ in changes}
+    cluster.request_sweep(tx, {slot.node for blob_id in unused for slot in made[blob_id].values()})
     return changes
+
+
+def _overtaken(step: Step, current: Placement, slots: Mapping[int, Slot]) -> bool:
+    """News of damage can bring a blob to a second step while the first is at work. If the other has moved
+    one of these shards, it may have removed ours; if it has used one of these nodes, that would count twice.
+    """
+    moved = any(current.slots[index].disk != step.placement.slots[index].disk for index in slots)
+    others = {slot.disk for index, slot in enumerate(current.slots) if slot.sound and index not in slots}
+    return moved or any(slot.disk in others for slot in slots.values())
 
 
 def _damage_in(each: Located, faults: Faults) -> list[Damage]:

@@ -15,7 +15,7 @@ MOVE = "move"
 
 @dataclass(frozen=True)
 class Leg:
-    """One fetch, and the shards that are made from it. The first target's node does the work."""
+    """One fetch, and the shards that are made from it."""
 
     way: str
     sources: tuple[Source, ...]
@@ -23,6 +23,11 @@ class Leg:
     targets: tuple[tuple[int, Slot], ...]
     fetched_symbols: int
     """Of each stripe."""
+
+    @property
+    def worker(self) -> str:
+        """The node that fetches and computes."""
+        return self.targets[0][1].node
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from gateway.repair.courier import Courier
 from gateway.repair.executor import Executor
 from gateway.repair.pacing import Interrupted, Pacer
 from gateway.repair.planner import Step
+from gateway.repair.routes import Routes
 from gateway.reports import MOST_NAMED
 from gateway.session import Term
 from gateway.tasks import together
@@ -54,8 +55,10 @@ class Repairer:
     def __init__(self, core: Core) -> None:
         self._core = core
         self._pacer = Pacer(core.members)
+        self._routes = Routes(always_via_gateway=core.settings.repair_via_gateway)
         self._progress: dict[Step, _Progress] = {}
         self._choosing = asyncio.Lock()
+        self._forgotten_at = 0.0
 
     def failures(self, backlog: Backlog) -> dict[bytes, tuple[Step, str]]:
         """The objects that resting steps have failed on, and why."""
@@ -68,7 +71,8 @@ class Repairer:
 
     async def forget_failures(self) -> None:
         async with self._choosing:
-            self._progress = {}
+            self._progress, self._forgotten_at = {}, time.monotonic()
+            self._routes.reset()
 
     async def backlog(self) -> Backlog:
         # In this order, the view knows every disk that the placements name.
@@ -77,26 +81,30 @@ class Repairer:
         return await asyncio.to_thread(Backlog, self._core.members.view, usages)
 
     async def one_round(self, *, wait: bool) -> bool:
-        """Work for a few seconds. False if there is nothing to do, or another gateway is doing it."""
+        """Work for a few seconds. False if there is nothing to do, or another gateway is doing it.
+
+        For a caller that waits, no rest ends, or steps that keep failing could take turns for hours.
+        """
         core = self._core
         core.require_serving()
-        if not await self._errands(await self.backlog()):
+        now = self._forgotten_at if wait else time.monotonic()
+        if not await self._errands(await self.backlog(), now):
             return False
         async with core.upkeep.when_free() if wait else core.upkeep.if_free() as term:
             if term is None:
                 return False
             async with core.rearranging:
                 backlog = await self.backlog()
-                if errands := await self._errands(backlog):
+                if errands := await self._errands(backlog, now):
                     await self._work(errands, backlog, term)
         return True
 
-    async def _errands(self, backlog: Backlog) -> list[_Errand]:
+    async def _errands(self, backlog: Backlog, now: float) -> list[_Errand]:
         members = self._core.members
         if members.state.paused:
             return []
         async with self._choosing:
-            errands, self._progress = await asyncio.to_thread(_choose, backlog, self._progress)
+            errands, self._progress = await asyncio.to_thread(_choose, backlog, self._progress, now)
         filling = [node.id for node in backlog.view.nodes.values() if node.filling]
         settled = all(node.up or node.away for node in backlog.view.nodes.values())
         if filling and settled and not (errands or backlog.missing_shards or self.failures(backlog)):
@@ -111,7 +119,7 @@ class Repairer:
         await members.probe(k for k in members.links.values() if k.up and k.status.roster_version < version)
 
         async def lane() -> None:
-            courier = Courier(core, self._pacer, term, via_gateway=core.settings.repair_via_gateway)
+            courier = Courier(core, self._pacer, term, self._routes)
             executor = Executor(core, courier, term)
             for errand in queue:
                 try:
@@ -123,6 +131,7 @@ class Repairer:
             await core.database.write(cluster.add_to_totals, +courier.totals)
 
         receivers = {slot.node for errand in errands for slot in errand.step.targets.values()}
+        before = await core.database.read(cluster.totals)
         core.activity.begin()
         try:
             await together(lane() for _ in range(min(max(2 * len(receivers), _FEWEST_LANES), _MOST_LANES)))
@@ -130,6 +139,7 @@ class Repairer:
             core.activity.running = False
         elapsed = round(1000 * (time.monotonic() - began))
         await core.database.write(cluster.add_to_totals, {totals.MILLISECONDS: elapsed})
+        totals.log(await core.database.read(cluster.totals) - before)
 
     async def _walk(self, errand: _Errand, executor: Executor, backlog: Backlog, deadline: float) -> None:
         step, progress, wanted = errand.step, errand.progress, errand.wanted_bytes
@@ -173,7 +183,9 @@ class Repairer:
                 logs.warning("not repaired", object=names.shown(owner), reason=reason)
 
 
-def _choose(backlog: Backlog, known: dict[Step, _Progress]) -> tuple[list[_Errand], dict[Step, _Progress]]:
+def _choose(
+    backlog: Backlog, known: dict[Step, _Progress], now: float
+) -> tuple[list[_Errand], dict[Step, _Progress]]:
     """The most endangered placements; else those that are misplaced; else one shift towards balance."""
     view, kept = backlog.view, {}
     items = {use.placement: use.items for use in backlog.usages}
@@ -182,7 +194,7 @@ def _choose(backlog: Backlog, known: dict[Step, _Progress]) -> tuple[list[_Erran
         """One step at most, since two would race for the same blobs."""
         for step in steps:
             progress = kept[step] = known.get(step) or _Progress()
-            if time.monotonic() >= progress.resting_until or items[placement] > progress.resting_on:
+            if now >= progress.resting_until or items[placement] > progress.resting_on:
                 yield _Errand(step, progress)
                 return
 

@@ -75,34 +75,9 @@ class Scrubber:
         page = await core.read(blobs.page, after, _PAGE)
         sizes = accumulate(each.shard_bytes for each in page)
         page = page[: 1 + len(list(takewhile(lambda size: size < _PAGE_BYTES, sizes)))]
-        await self._check_blobs(page, rate)
-        return _BLOBS + page[-1].blob.id if page else _RECORDS
-
-    async def _check_blobs(self, page: Sequence[Located], rate: int) -> None:
-        core = self._core
-        by_slot = defaultdict(list)
-        for each in page:
-            for index, slot in enumerate(each.placement.slots):
-                by_slot[slot].append((each, index))
-        totals: Counter[str] = Counter()
-
-        async def on_node(slot: Slot, link: Link) -> None:
-            for request in _requests(by_slot[slot]):
-                size = sum(size for *_, size in request)
-                failures = await _paced(link, Checks(tuple(check for check, *_ in request)), size, rate)
-                if failures is None:
-                    return
-                totals["bytes_checked"] += size
-                totals["shards_checked"] += sum(not check.first_stripe for check, *_ in request)
-                found = [
-                    Damage(blob_id, index, slot, failure.detail)
-                    for (_, blob_id, index, _), failure in zip(request, failures, strict=True)
-                    if failure and failure.is_damage
-                ]
-                await damage.report(core, found, "scrub")
-
-        await together(on_node(slot, link) for slot, link in self._links(by_slot))
+        _, totals = await verify(core, ((e, i) for e in page for i in range(len(e.placement.slots))), rate)
         await core.database.write(cluster.add_to_totals, totals)
+        return _BLOBS + page[-1].blob.id if page else _RECORDS
 
     async def _check_records(self, page: Sequence[Placed], rate: int) -> None:
         by_slot = defaultdict(list)
@@ -119,11 +94,44 @@ class Scrubber:
                 mark = partial(holders.marked, frozenset([slot]), False)
                 await self._core.database.write(records.amend, [(record, mark) for record in lost])
 
-        await together(on_node(slot, link) for slot, link in self._links(by_slot))
+        await together(on_node(slot, link) for slot, link in _links(self._core, by_slot))
 
-    def _links(self, slots: Iterable[Slot]) -> list[tuple[Slot, Link]]:
-        links = ((slot, self._core.members.link(slot)) for slot in slots if slot.sound)
-        return [(slot, link) for slot, link in links if link and link.up]
+
+async def verify(
+    core: Core, shards: Iterable[tuple[Located, int]], rate: int = 0
+) -> tuple[set[tuple[bytes, int]], Counter[str]]:
+    """Check shards, and queue repairs. Returns the blob and index of those found whole, and the work done."""
+    by_slot = defaultdict(list)
+    for each, index in shards:
+        by_slot[each.placement.slots[index]].append((each, index))
+    whole: set[tuple[bytes, int]] = set()
+    totals: Counter[str] = Counter()
+
+    async def on_node(slot: Slot, link: Link) -> None:
+        failed = set()
+        for request in _requests(by_slot[slot]):
+            size = sum(size for *_, size in request)
+            failures = await _paced(link, Checks(tuple(check for check, *_ in request)), size, rate)
+            if failures is None:
+                return
+            totals["bytes_checked"] += size
+            totals["shards_checked"] += sum(not check.first_stripe for check, *_ in request)
+            found = []
+            for (_, blob_id, index, _), failure in zip(request, failures, strict=True):
+                if failure:
+                    failed.add((blob_id, index))
+                if failure and failure.is_damage:
+                    found.append(Damage(blob_id, index, slot, failure.detail))
+            await damage.report(core, found, "scrub")
+        whole.update({(each.blob.id, index) for each, index in by_slot[slot]} - failed)
+
+    await together(on_node(slot, link) for slot, link in _links(core, by_slot))
+    return whole, totals
+
+
+def _links(core: Core, slots: Iterable[Slot]) -> list[tuple[Slot, Link]]:
+    links = ((slot, core.members.link(slot)) for slot in slots if slot.sound)
+    return [(slot, link) for slot, link in links if link and link.up]
 
 
 def _requests(shards: Sequence[tuple[Located, int]]) -> Iterator[list[tuple[Check, bytes, int, int]]]:

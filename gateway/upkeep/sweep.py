@@ -16,7 +16,7 @@ from gateway.model import now_ms
 from gateway.placement.model import Slot
 from gateway.placement.view import View
 from gateway.session import Term
-from gateway.upkeep import removal
+from gateway.upkeep import removal, scrub
 from storagenode import logs
 from storagenode.errors import NodeError
 from storagenode.messages import Held
@@ -60,6 +60,7 @@ async def _sweep_node(core: Core, term: Term, link: Link) -> int:
             # Most shards are where they should be, and a plain read shows that without holding up writes.
             if not (doubtful := await core.read(_strays, some, here, core.members.view)):
                 continue
+            doubtful = await _dispensable(core, doubtful)
             async with core.rearranging:
                 core.require_serving()
                 strays = await core.database.write(_confirmed, term, doubtful, here, core.members.view)
@@ -67,6 +68,14 @@ async def _sweep_node(core: Core, term: Term, link: Link) -> int:
     if removed:
         logs.event("node swept", node=here.node, shards=removed)
     return removed
+
+
+async def _dispensable(core: Core, shards: Sequence[Held]) -> list[Held]:
+    """A second copy of a live shard may be the better one, so it goes only once the first is verified."""
+    live = await core.read(blobs.find_all, [held.blob for held in shards])
+    copies = {held for held in shards if held.attempt is None and held.blob in live}
+    whole, _ = await scrub.verify(core, [(live[held.blob], held.index) for held in copies])
+    return [held for held in shards if held not in copies or (held.blob, held.index) in whole]
 
 
 def _finished(held: Held, gateways: Mapping[bytes, Presence]) -> bool:
