@@ -30,7 +30,7 @@ __all__ = ["ContainerBackend", "discover"]
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_STOP_SECONDS = 20
+_STOP_SECONDS = 30
 
 
 class ContainerBackend:

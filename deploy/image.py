@@ -120,7 +120,7 @@ def _build(client: DockerClient, sources: Mapping[str, bytes], *, offline: bool)
     if offline:
         for tag in (base_image.BASE, base_image.BUILDER):
             if _find(client, tag) is None:
-                _say(f"Making {tag} from this host's Debian sources. This is done once, and takes a minute.")
+                _say(f"Making {tag} from this host's Debian sources. This is done once, and takes minutes.")
                 base_image.build(client, tag)
         base_image.gather_wheels(client, ROOT)
     wheels = {f"{base_image.WHEELS}/{path.name}": path for path in (ROOT / base_image.WHEELS).glob("*.whl")}

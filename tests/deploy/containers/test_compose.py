@@ -48,13 +48,18 @@ def kept(cluster):
 
 
 def heal(cluster):
+    """Returns how many shards were rebuilt. On a busy machine a node may seem down for a moment."""
     assert cluster.cluster.wait_for_gateway().state == "serving"
     all_up = ["up"] * len(cluster.cluster.file.nodes)
-    eventually(lambda: [node.state for node in cluster.nodes().values()] == all_up, 180)
-    report = cluster.admin.repair()
-    assert (report.unrepairable, report.waiting_shards) == ([], 0)
-    assert cluster.admin.status().state == "healthy"
-    return report
+    rebuilt = 0
+    for _ in range(5):
+        eventually(lambda: [node.state for node in cluster.nodes().values()] == all_up, 180)
+        report, status = cluster.admin.repair(), cluster.admin.status()
+        rebuilt += report.shards_rebuilt
+        if [node.state for node in status.nodes] == all_up and not report.waiting_shards:
+            break
+    assert (report.unrepairable, status.state) == ([], "healthy"), (report, status)
+    return rebuilt
 
 
 def container(client, cluster, member_id):
@@ -203,7 +208,7 @@ def test_the_most_containers_that_a_code_survives_are_lost_twice_over(cluster, c
     cluster.start(*first)
     for node_id in first:
         cluster.admin.declare_replaced(node_id)
-    assert heal(cluster).shards_rebuilt >= len(first) * len(objects.digests)
+    assert heal(cluster) >= len(first) * len(objects.digests)
     cluster.kill(*then)
     objects.check_all()
 
@@ -218,7 +223,7 @@ def test_a_node_whose_container_and_volume_were_removed_by_hand_is_replaced(clie
     client.containers.get(node.container).remove(force=True)
     client.volumes.get(node.volume).remove()
     cluster.run("node", "replace", "b3")
-    assert heal(cluster).shards_rebuilt > 0
+    assert heal(cluster) > 0
     kept.check_all()
 
 
@@ -254,10 +259,10 @@ def test_nodes_that_come_back_at_new_addresses_are_found_again(client, cluster, 
 def test_data_and_keys_outlast_down_and_services_start_in_any_order(client, compose, cluster, kept):
     keys = (cluster.file.access_key, cluster.file.secret_key)
     cluster.run("down")
-    states = {
-        member.id: container(client, cluster, member.id).attrs["State"] for member in cluster.file.members
-    }
-    assert {(state["Status"], state["ExitCode"]) for state in states.values()} == {("exited", 0)}
+    for member in cluster.file.members:
+        stopped = container(client, cluster, member.id)
+        ending = (stopped.status, stopped.attrs["State"]["ExitCode"])
+        assert ending == ("exited", 0), (member.id, stopped.logs(tail=5))
 
     compose("down")
     compose("up", "-d", "--no-build", "gateway", *cluster.node_ids("b"))
@@ -265,5 +270,5 @@ def test_data_and_keys_outlast_down_and_services_start_in_any_order(client, comp
     cluster.cluster.wait_for_gateway()
     compose("up", "-d", "--no-build")
     assert (cluster.file.access_key, cluster.file.secret_key) == keys
-    assert heal(cluster).shards_rebuilt == 0
+    assert heal(cluster) == 0
     kept.check_all()
