@@ -8,16 +8,18 @@ import contextlib
 import hashlib
 import os
 import sys
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 from benchmarks.client import Bucket
 from benchmarks.fleet import new_fleet
 from benchmarks.sizes import MIB
 from deploy.ports import LOOPBACK, free_port
+from gateway.s3.body import Receive
+from gateway.s3.call import Send
 from storagenode import durable
-from storagenode.app import Event, Receive, Send
 from storagenode.serving import listen, run_until_signalled, serving
 from storagenode.settings import ServerSettings
 
@@ -36,7 +38,7 @@ def running_plain() -> Iterator[Bucket]:
         yield Bucket(port, "")
 
 
-async def _app(scope: Event, receive: Receive, send: Send) -> None:
+async def _app(scope: Mapping[str, Any], receive: Receive, send: Send) -> None:
     path = Path(Path(scope["path"]).name)
     await (_put(path, receive, send) if scope["method"] == "PUT" else _get(path, send))
 

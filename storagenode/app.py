@@ -1,24 +1,26 @@
-"""A node's HTTP edge, as plain ASGI: check the secret, decode the message, call the node."""
+"""A node's HTTP edge: check the secret, decode the message, call the node."""
 
 import asyncio
 import contextlib
 import hmac
 import logging
-from collections.abc import Awaitable, Callable, MutableMapping
+import socket
+import ssl
+from collections.abc import AsyncIterator
+from http import HTTPStatus
 from typing import Any
 
 import msgspec
 
 from storagenode import logs
+from storagenode.connection import Connection, Head
 from storagenode.errors import NodeError, WrongDisk
 from storagenode.messages import MAX_MESSAGE_BYTES, Checks, Identity, Reads, Rebuild, Remove, Roster, Store
 from storagenode.node import Node
-
-Event = MutableMapping[str, Any]
-Receive = Callable[[], Awaitable[Event]]
-Send = Callable[[Event], Awaitable[None]]
+from storagenode.serving import BACKLOG, KEEP_ALIVE_SECONDS, SHUTDOWN_PATIENCE_SECONDS
 
 BODY_PATIENCE_SECONDS = 60
+"""For a request's body to arrive, and for a reply's to leave."""
 CONCURRENT_TRANSFERS = 8
 """Reads and stores in hand at once. The rest wait in their sockets, which bounds a node's memory."""
 
@@ -34,8 +36,12 @@ _REQUESTS: dict[str, Any] = {
     "records": bytes,
     "remove": Remove,
 }
-_DECODERS = {f"/v1/{name}": (name, msgspec.msgpack.Decoder(kind)) for name, kind in _REQUESTS.items()}
+_DECODERS = {
+    b"/v1/%b" % name.encode(): (name, msgspec.msgpack.Decoder(kind)) for name, kind in _REQUESTS.items()
+}
 _FOR_ANY_DISK = ("status", "claim")
+_STATUS_LINES = {each.value: f"HTTP/1.1 {each.value} {each.phrase}\r\n" for each in HTTPStatus}
+_LINGER_SECONDS = 2
 
 
 class NodeApp:
@@ -43,29 +49,74 @@ class NodeApp:
         self._node = node
         self._authorization = f"Bearer {secret}".encode()
         self._transfers = {name: asyncio.Semaphore(CONCURRENT_TRANSFERS) for name in ("read", "store")}
+        self._talks: dict[Connection, asyncio.Task[None]] = {}
+        self._between_requests: set[Connection] = set()
+        self._stopping = False
 
-    async def __call__(self, scope: Event, receive: Receive, send: Send) -> None:
-        headers = dict(scope["headers"])
-        if scope["path"] == "/healthz":
-            await _reply(send, 200, b"ok\n")
-        elif not hmac.compare_digest(headers.get(b"authorization", b""), self._authorization):
-            await _reply(send, 403, b"it has another cluster secret")
-        elif scope["method"] != "POST" or scope["path"] not in _DECODERS:
-            await _reply(send, 404, b"it has no such operation")
-        elif int(headers.get(b"content-length", MAX_MESSAGE_BYTES + 1)) > MAX_MESSAGE_BYTES:
-            await _reply(send, 413, b"a message needs a length of %d bytes at most" % MAX_MESSAGE_BYTES)
-        else:
-            logs.request_id.set(headers.get(b"x-request-id", b"").decode("latin-1"))
-            operation, decoder = _DECODERS[scope["path"]]
-            async with self._transfers.get(operation) or contextlib.nullcontext():
-                status, body = await self._answer(operation, decoder, headers.get(b"x-disk", b""), receive)
-                await _reply(send, status, body)
-
-    async def _answer(
-        self, operation: str, decoder: msgspec.msgpack.Decoder[Any], disk: bytes, receive: Receive
-    ) -> tuple[int, bytes]:
+    @contextlib.asynccontextmanager
+    async def serving(self, listener: socket.socket, tls: ssl.SSLContext | None) -> AsyncIterator[None]:
+        """Serve until the block ends, then let requests in hand finish."""
+        loop = asyncio.get_running_loop()
+        server = await loop.create_server(
+            lambda: Connection(self._greet), sock=listener.dup(), ssl=tls, backlog=BACKLOG
+        )
         try:
-            request = decoder.decode(await _body(receive))
+            yield
+        finally:
+            server.close()
+            self._stopping = True
+            for connection in self._between_requests:
+                connection.abort("the node is stopping")
+            if talks := list(self._talks.values()):
+                for overdue in (await asyncio.wait(talks, timeout=SHUTDOWN_PATIENCE_SECONDS))[1]:
+                    overdue.cancel()
+                await asyncio.wait(talks)
+
+    def _greet(self, connection: Connection) -> None:
+        self._talks[connection] = asyncio.create_task(self._talk(connection))
+
+    async def _talk(self, connection: Connection) -> None:
+        try:
+            while not self._stopping and await self._serve(connection, await self._next_head(connection)):
+                pass
+            await connection.hang_up(_LINGER_SECONDS)
+        except ConnectionError:
+            pass
+        finally:
+            connection.abort("the node has hung up")
+            del self._talks[connection]
+
+    async def _next_head(self, connection: Connection) -> Head:
+        self._between_requests.add(connection)
+        try:
+            return await connection.receive_head(KEEP_ALIVE_SECONDS)
+        finally:
+            self._between_requests.remove(connection)
+
+    async def _serve(self, connection: Connection, head: Head) -> bool:
+        """One request. False if it was the connection's last."""
+        method, path, _ = head.words
+        if path.partition(b"?")[0] == b"/healthz":
+            return _reply_unread(connection, 200, b"" if method == b"HEAD" else b"ok\n")
+        if not hmac.compare_digest(head.fields.get(b"authorization", b""), self._authorization):
+            return _reply_unread(connection, 403, b"it has another cluster secret")
+        if method != b"POST" or path not in _DECODERS:
+            return _reply_unread(connection, 404, b"it has no such operation")
+        if head.length is None or head.length > MAX_MESSAGE_BYTES:
+            limit = b"a message needs a length of %d bytes at most" % MAX_MESSAGE_BYTES
+            return _reply_unread(connection, 413, limit)
+        logs.request_id.set(head.fields.get(b"x-request-id", b"").decode("latin-1"))
+        async with self._transfers.get(_DECODERS[path][0]) or contextlib.nullcontext():
+            message = await connection.receive_body(head.length, BODY_PATIENCE_SECONDS)
+            status, body = await self._answer(path, head.fields.get(b"x-disk", b""), message)
+            connection.send(_STATUS_LINES[status], body)
+        await connection.drain(BODY_PATIENCE_SECONDS)
+        return not head.is_last
+
+    async def _answer(self, path: bytes, disk: bytes, message: bytearray) -> tuple[int, bytes]:
+        operation, decoder = _DECODERS[path]
+        try:
+            request = decoder.decode(message)
             if operation not in _FOR_ANY_DISK:
                 self._node.require(bytes.fromhex(disk.decode()))
             answer = await getattr(self._node, operation)(request)
@@ -73,26 +124,15 @@ class NodeApp:
             logs.warning("refused", operation=operation, reason=str(error))
             status = 409 if isinstance(error, WrongDisk) else 500 if isinstance(error, NodeError) else 400
             return status, str(error).encode()
+        except Exception:
+            logs.failure("request failed", operation=operation)
+            return 500, b"it failed unexpectedly: see its log"
         if operation != "status":
             logs.event(operation, logging.DEBUG)
         return 200, msgspec.msgpack.encode(answer)
 
 
-async def _body(receive: Receive) -> bytes:
-    chunks = []
-    async with asyncio.timeout(BODY_PATIENCE_SECONDS):
-        while True:
-            event = await receive()
-            if event["type"] == "http.disconnect":
-                raise ValueError("the caller left before its request was complete")
-            chunks.append(event["body"])
-            if not event["more_body"]:
-                return b"".join(chunks)
-
-
-async def _reply(send: Send, status: int, body: bytes) -> None:
-    headers = [(b"content-length", b"%d" % len(body))]
-    if status != 200:
-        headers.append((b"connection", b"close"))  # The request's body may be unread.
-    await send({"type": "http.response.start", "status": status, "headers": headers})
-    await send({"type": "http.response.body", "body": body})
+def _reply_unread(connection: Connection, status: int, body: bytes) -> bool:
+    """The request's body, if it has one, is not wanted. So nothing after it can be understood."""
+    connection.send(f"{_STATUS_LINES[status]}connection: close\r\n", body)
+    return False

@@ -1,19 +1,24 @@
 """The client of a node's API, used by gateways and by nodes that fetch helper data."""
 
 import asyncio
+import os
+import re
 import ssl
+import time
+from collections import defaultdict, deque
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
+from urllib.parse import urlsplit
 
-import aiohttp
 import msgspec
-from yarl import URL
 
 from storagenode import logs
+from storagenode.connection import Connection
 from storagenode.errors import NodeError, NodeUnreachable, StartupError, WrongDisk
 from storagenode.messages import (
+    MAX_MESSAGE_BYTES,
     Checks,
     Failure,
     Identity,
@@ -37,38 +42,98 @@ PATIENCE_SECONDS = 90
 KEEP_ALIVE_SECONDS = 30
 """Less than a server's, so that the server never closes a connection just as it is reused."""
 
+_CONNECT_SECONDS = 10
+_MOST_REPLY_BYTES = 2 * MAX_MESSAGE_BYTES
+_STATUS = re.compile(rb"[2-5][0-9][0-9]")
+_DROPPED = "its connections were dropped"
+
 
 class Network:
-    """Connections to all nodes. Create it inside the event loop."""
+    """Connections to all nodes. A request takes an idle one, or else opens another."""
 
     def __init__(self, secret: str, tls_ca: Path | None) -> None:
         try:
-            trust = ssl.create_default_context(cafile=tls_ca) if tls_ca else True
+            self._trust = ssl.create_default_context(cafile=tls_ca) if tls_ca else None
         except OSError as error:
             raise StartupError(f"cannot read the certificate authority in {tls_ca}: {error}") from error
-        self._session = aiohttp.ClientSession(
-            connector=aiohttp.TCPConnector(
-                limit=0, ssl=trust, keepalive_timeout=KEEP_ALIVE_SECONDS, use_dns_cache=False
-            ),
-            headers={"authorization": f"Bearer {secret}"},
-            skip_auto_headers=("accept", "accept-encoding", "user-agent", "content-type"),
-            cookie_jar=aiohttp.DummyCookieJar(),
-            timeout=aiohttp.ClientTimeout(),
-            read_bufsize=2**22,
-        )
+        if not secret.isprintable():
+            raise StartupError("the cluster secret must be one line of printable characters")
+        self._secret = secret
+        self._closed = False
+        self._open: set[Connection] = set()
+        self._idle: dict[str, deque[tuple[Connection, float]]] = defaultdict(deque)
+        """By URL, each with the time of its last use, the oldest first."""
 
     def client(self, url: str, disk: bytes) -> "NodeClient":
-        return NodeClient(self._session, url, disk)
+        return NodeClient(self, url, disk)
+
+    async def post(self, url: str, operation: str, disk: bytes, body: bytes) -> tuple[int, bytearray]:
+        """Only a whole exchange leaves the connection open, so no reply can reach another caller."""
+        connection = self._reuse(url) or await self._connect(url)
+        connection.send(
+            f"POST /v1/{operation} HTTP/1.1\r\nhost: {url.partition('//')[2]}\r\n"
+            f"authorization: Bearer {self._secret}\r\nx-disk: {disk.hex()}\r\n"
+            f"x-request-id: {logs.request_id.get()}\r\n",
+            body,
+        )
+        reusable = False
+        try:
+            head = await connection.receive_head(PATIENCE_SECONDS)
+            if head.length is None or head.length > _MOST_REPLY_BYTES or not _STATUS.fullmatch(head.words[1]):
+                raise NodeUnreachable("it does not answer as a node does")
+            content = await connection.receive_body(head.length, PATIENCE_SECONDS)
+            reusable = not head.is_last
+            return int(head.words[1]), content
+        except ConnectionError as error:
+            raise NodeUnreachable(str(error)) from None
+        finally:
+            if reusable:
+                self._idle[url].append((connection, time.monotonic()))
+            else:
+                connection.abort("its exchange is over")
 
     async def close(self) -> None:
-        await self._session.close()
+        """Requests that are under way fail."""
+        self._closed = True
+        for connection in self._open:
+            connection.abort(_DROPPED)
+        if self._open:
+            await asyncio.wait([connection.ended for connection in self._open])
+
+    def _reuse(self, url: str) -> Connection | None:
+        idle, too_old = self._idle[url], time.monotonic() - KEEP_ALIVE_SECONDS
+        while idle and idle[0][1] < too_old:
+            idle.popleft()[0].abort("it was idle for too long")
+        while idle:
+            if (connection := idle.pop()[0]).idle:
+                return connection
+        return None
+
+    async def _connect(self, url: str) -> Connection:
+        address, loop = urlsplit(url), asyncio.get_running_loop()
+        secure = address.scheme == "https"
+        try:
+            async with asyncio.timeout(_CONNECT_SECONDS):
+                _, connection = await loop.create_connection(
+                    Connection,
+                    address.hostname or "",
+                    address.port or (443 if secure else 80),
+                    ssl=(self._trust or _system_trust()) if secure else None,
+                )
+        except (OSError, ValueError) as error:
+            raise NodeUnreachable(f"cannot connect to {address.netloc}: {_reason(error)}") from None
+        self._open.add(connection)
+        connection.ended.add_done_callback(lambda _: self._open.discard(connection))
+        if self._closed:
+            connection.abort(_DROPPED)
+        return connection
 
 
 @dataclass(frozen=True)
 class NodeClient:
     """Every request names the disk that it is meant for. Every failure is a NodeError."""
 
-    session: aiohttp.ClientSession
+    network: Network
     url: str
     disk: bytes
 
@@ -105,40 +170,15 @@ class NodeClient:
         await self._call("remove", request, type(None))
 
     async def _call(self, operation: str, request: object, answer: type[T]) -> T:
-        headers = {"x-disk": self.disk.hex(), "x-request-id": logs.request_id.get()}
-        body = _Body(msgspec.msgpack.encode(request))
+        body = msgspec.msgpack.encode(request)
+        status, content = await self.network.post(self.url, operation, self.disk, body)
+        if status != 200:
+            kind = WrongDisk if status in (403, 409) else NodeError
+            raise kind(content[:300].decode(errors="replace"))
         try:
-            async with (
-                asyncio.timeout(PATIENCE_SECONDS),
-                self.session.post(
-                    _url(self.url, operation), data=body, headers=headers, allow_redirects=False
-                ) as response,
-            ):
-                content = await response.content.read()
-            if response.status == 200:
-                return cast(T, _decoder(cast(Any, answer)).decode(content))
-        except TimeoutError:
-            raise NodeUnreachable(f"no answer in {PATIENCE_SECONDS} seconds") from None
-        except (aiohttp.ClientError, OSError, msgspec.DecodeError) as error:
-            raise NodeUnreachable(str(error) or type(error).__name__) from None
-        kind = WrongDisk if response.status in (403, 409) else NodeError
-        raise kind(content[:300].decode(errors="replace"))
-
-
-class _Body(aiohttp.Payload):
-    """Bytes sent in one write. aiohttp's own payload for bytes warns above a megabyte."""
-
-    _autoclose = True
-
-    def __init__(self, content: bytes) -> None:
-        super().__init__(content)
-        self._size = len(content)
-
-    async def write(self, writer: aiohttp.abc.AbstractStreamWriter) -> None:
-        await writer.write(self._value)
-
-    def decode(self, encoding: str = "utf-8", errors: str = "strict") -> str:
-        raise TypeError("a message is not text")
+            return cast(T, _decoder(cast(Any, answer)).decode(content))
+        except msgspec.DecodeError as error:
+            raise NodeUnreachable(f"it does not answer as a node does ({error})") from None
 
 
 def _one_each(answers: list[T], asked: int) -> list[T]:
@@ -147,9 +187,15 @@ def _one_each(answers: list[T], asked: int) -> list[T]:
     return answers
 
 
+def _reason(error: Exception) -> str:
+    if isinstance(error, ConnectionError) and error.errno:
+        return os.strerror(error.errno).lower()
+    return "no answer" if isinstance(error, TimeoutError) else str(error) or type(error).__name__
+
+
 @cache
-def _url(base: str, operation: str) -> URL:
-    return URL(f"{base}/v1/{operation}")
+def _system_trust() -> ssl.SSLContext:
+    return ssl.create_default_context()
 
 
 @cache

@@ -10,7 +10,8 @@ import msgspec
 
 from storagenode import disk, frames, identity, logs
 from storagenode.disk import Disk
-from storagenode.errors import NewerFormat, NodeError, NodeUnreachable, StartupError, WrongDisk
+from storagenode.errors import NewerFormat, NodeError, NodeUnreachable, ShardDamaged, StartupError, WrongDisk
+from storagenode.layout import Span
 from storagenode.messages import (
     MAX_MESSAGE_BYTES,
     Checks,
@@ -29,6 +30,8 @@ from storagenode.messages import (
     Symbols,
 )
 from storagenode.settings import NodeSettings
+from storagenode.shardfile import OpenShard
+from storagenode.threads import Threads
 
 if TYPE_CHECKING:
     from storagenode.client import Network
@@ -37,6 +40,7 @@ if TYPE_CHECKING:
 RECORD_PAGE_BYTES = 2**20
 TIDY_EVERY_SECONDS = 30
 CONCURRENT_REBUILDS = 2
+DISK_THREADS = 16
 
 
 class Node:
@@ -49,6 +53,7 @@ class Node:
         self._network: Network | None = None
         self._opening = asyncio.Lock()
         self._rebuilds = asyncio.Semaphore(CONCURRENT_REBUILDS)
+        self._threads = Threads(DISK_THREADS, "disk")
         self._tidied_at = time.monotonic()
         self._helper_bytes = self._helper_disk_bytes = self._helper_requests = 0
         try:
@@ -62,6 +67,7 @@ class Node:
     async def aclose(self) -> None:
         if self._network is not None:
             await self._network.close()
+        await self._threads.aclose()
         if self._disk is not None:
             self._disk.index.close()
         os.close(self._lock)
@@ -97,10 +103,10 @@ class Node:
         return self._roster
 
     async def store(self, batch: Store) -> list[Failure | None]:
-        return await asyncio.to_thread(self.disk.store, batch)
+        return await self._threads.run(self.disk.store, batch)
 
     async def read(self, batch: Reads) -> list[Symbols]:
-        results = await asyncio.to_thread(_read_all, self.disk, batch.items)
+        results = await self._threads.run(_read_all, self.disk, batch.items)
         if batch.for_repair:
             self._helper_requests += 1
             self._helper_bytes += sum(len(result.frames) for result in results)
@@ -209,7 +215,7 @@ def _read_all(source: Disk, reads: tuple[Read, ...]) -> list[Symbols]:
 
 def _read(source: Disk, read: Read, room: int) -> Symbols:
     with source.open(read.blob, read.index) as shard:
-        span = shard.header.layout.span(read.first_stripe, read.stripes)
+        span = _span_of(shard, read)
         if span.count * len(read.symbols) * span.frame_size > room:
             raise ValueError(f"a reply may have {MAX_MESSAGE_BYTES} bytes at most")
         stored = memoryview(shard.read(span, read.symbols))
@@ -230,6 +236,17 @@ def _read(source: Disk, read: Read, room: int) -> Symbols:
         program.run([inputs], [outputs])
     frames.seal(combined, span, frames.helper_seeds(read.blob, read.index, span, program.outputs))
     return Symbols(combined, len(stored))
+
+
+def _span_of(shard: OpenShard, read: Read) -> Span:
+    """The caller knows the blob's layout from the catalog, so a header that disagrees is damaged."""
+    layout = shard.header.layout
+    if max(read.symbols, default=0) >= layout.shard_symbols:
+        raise ShardDamaged("its header does not describe the symbols that were asked for")
+    try:
+        return layout.span(read.first_stripe, read.stripes)
+    except ValueError as error:
+        raise ShardDamaged(f"its header does not describe the stripes that were asked for: {error}") from None
 
 
 def _check_all(source: Disk, batch: Checks) -> list[Failure | None]:

@@ -1,10 +1,12 @@
-"""Running ASGI apps on uvicorn, for nodes and gateways alike."""
+"""What the processes of nodes and gateways share: signals, listening, TLS, and ASGI apps on uvicorn."""
 
 import asyncio
 import contextlib
 import ctypes
+import gc
 import signal
 import socket
+import ssl
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import AbstractAsyncContextManager
 from pathlib import Path
@@ -17,6 +19,7 @@ from storagenode import logs
 from storagenode.errors import StartupError
 from storagenode.settings import ServerSettings
 
+BACKLOG = 2048
 KEEP_ALIVE_SECONDS = 75
 SHUTDOWN_PATIENCE_SECONDS = 5
 
@@ -31,6 +34,7 @@ def run_until_signalled(
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
         async with service():
+            _collect_less_often()
             await stop.wait()
         logs.event("stopped")
 
@@ -42,10 +46,23 @@ def run_until_signalled(
 def listen(host: str, port: int) -> socket.socket:
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        return socket.create_server((host, port), family=family, backlog=2048)
+        return socket.create_server((host, port), family=family, backlog=BACKLOG)
     except OSError as error:
         reason = (error.strerror or str(error)).partition(" (while")[0].lower()
         raise StartupError(f"cannot listen on {host} port {port}: {reason}") from error
+
+
+def server_tls(cert: Path | None, key: Path | None) -> ssl.SSLContext | None:
+    if cert is None and key is None:
+        return None
+    if cert is None or key is None:
+        raise StartupError("TLS needs both a certificate and its key")
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    try:
+        context.load_cert_chain(cert, key, password="")
+    except OSError as error:
+        raise StartupError(f"cannot use the certificate {cert} with the key {key}: {error}") from error
+    return context
 
 
 @contextlib.asynccontextmanager
@@ -58,8 +75,7 @@ async def serving(
     protocol: Any = "httptools",
 ) -> AsyncIterator[None]:
     """Serve `app` until the block ends, then let requests in hand finish."""
-    if (tls_cert is None) != (tls_key is None):
-        raise StartupError("TLS needs both a certificate and its key")
+    tls = server_tls(tls_cert, tls_key)
     config = uvicorn.Config(
         app,
         http=protocol,
@@ -72,15 +88,9 @@ async def serving(
         server_header=False,
         timeout_keep_alive=KEEP_ALIVE_SECONDS,
         timeout_graceful_shutdown=SHUTDOWN_PATIENCE_SECONDS,
-        ssl_certfile=tls_cert,
-        ssl_keyfile=tls_key,
     )
-    try:
-        config.load()
-    except OSError as error:
-        raise StartupError(
-            f"cannot use the certificate {tls_cert} with the key {tls_key}: {error}"
-        ) from error
+    config.load()
+    config.ssl = tls
     server = _Server(config)
     running = asyncio.create_task(server.serve([listener]))
     try:
@@ -95,6 +105,13 @@ class _Server(uvicorn.Server):
     def capture_signals(self) -> Iterator[None]:
         """A process may hold several servers, so signals are not left to one of them."""
         yield
+
+
+def _collect_less_often() -> None:
+    """The collector need not walk the modules again, nor run while a few requests are in hand."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def _reuse_large_buffers() -> None:

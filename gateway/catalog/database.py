@@ -1,10 +1,8 @@
 """The catalog, from the event loop. Writes that arrive together share one commit, and so one sync."""
 
-import asyncio
 import contextlib
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar, cast
@@ -18,6 +16,7 @@ from gateway.catalog.transaction import Reader, Transaction
 from gateway.errors import CatalogUnreachable, StorageFull
 from gateway.tasks import Tasks
 from storagenode import durable
+from storagenode.threads import Threads
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -46,8 +45,8 @@ class Database:
         """The latest sequence number that a commit of ours has seen. A catalog behind it takes no writes."""
         self._path = data_dir / engine.FILE_NAME
         self._engine = engine.sqlite(self._path) if url is None else engine.postgres(url)
-        self._readers = _reader_threads()
-        self._writer = ThreadPoolExecutor(1, "catalog-write")
+        self._readers = Threads(engine.CONNECTIONS - 1, "catalog-read")
+        self._writer = Threads(1, "catalog-write")
         self._tasks = Tasks()
         self._batcher = Batcher(self._commit, self._tasks, _WRITES_PER_COMMIT)
 
@@ -96,16 +95,16 @@ class Database:
         # Reads queue behind the writer meanwhile, so that no connection is open across the rename.
         readers, self._readers = self._readers, self._writer
         try:
-            await asyncio.to_thread(readers.shutdown)
+            await readers.aclose()
             await self._run(self._writer, rename)
             self.corruption = ""
         finally:
-            self._readers = _reader_threads()
+            self._readers = readers
 
     async def aclose(self) -> None:
         await self._tasks.aclose()
         for pool in (self._readers, self._writer):
-            await asyncio.to_thread(pool.shutdown)
+            await pool.aclose()
         self._engine.dispose()
 
     async def _commit(self, operations: list[Operation]) -> list[Any]:
@@ -137,9 +136,9 @@ class Database:
         self.high_water = tx.sequence
         return outcomes
 
-    async def _run(self, pool: ThreadPoolExecutor, work: Callable[[], T]) -> T:
+    async def _run(self, pool: Threads, work: Callable[[], T]) -> T:
         with self._translated():
-            return await asyncio.get_running_loop().run_in_executor(pool, work)
+            return await pool.run(work)
 
     @contextlib.contextmanager
     def _translated(self) -> Iterator[None]:
@@ -153,7 +152,3 @@ class Database:
             if name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):
                 self.corruption = reason
             raise CatalogUnreachable(f"the catalog cannot be used: {reason}") from error
-
-
-def _reader_threads() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(engine.CONNECTIONS - 1, "catalog-read")
