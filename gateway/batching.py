@@ -22,24 +22,32 @@ class Batcher(Generic[Item, Result]):
         self._tasks = tasks
         self._most_weight = most_weight
         self._waiting: deque[tuple[Item, int, asyncio.Future[Result]]] = deque()
-        self._draining = False
+        self._holder: asyncio.Task[None] | None = None
+        """Carries the batch that the waiting items are behind."""
 
     def submit(self, item: Item, weight: int = 1) -> asyncio.Future[Result]:
         """An item whose future is cancelled before its batch leaves is not sent."""
         future: asyncio.Future[Result] = asyncio.get_running_loop().create_future()
         self._waiting.append((item, weight, future))
-        if not self._draining:
-            self._draining = True
-            self._tasks.start(self._drain())
+        if self._holder is None:
+            self._holder = self._tasks.start(self._drain())
         return future
 
     async def _drain(self) -> None:
+        loop, this = asyncio.get_running_loop(), asyncio.current_task()
         try:
-            while self._waiting:
-                if batch := self._take():
-                    await asyncio.wait([self._tasks.start(self._carry(batch))], timeout=_OVERTAKE_SECONDS)
+            while self._holder is this and (batch := self._take()):
+                overtaking = loop.call_later(_OVERTAKE_SECONDS, self._overtake)
+                try:
+                    await self._carry(batch)
+                finally:
+                    overtaking.cancel()
         finally:
-            self._draining = False
+            if self._holder is this:
+                self._holder = None
+
+    def _overtake(self) -> None:
+        self._holder = self._tasks.start(self._drain())
 
     def _take(self) -> dict[asyncio.Future[Result], Item]:
         batch, room = {}, self._most_weight
@@ -59,6 +67,7 @@ class Batcher(Generic[Item, Result]):
             for future in batch:
                 if not future.done():
                     future.set_exception(error)
-        finally:
+        except BaseException:
             for future in batch:
                 future.cancel()
+            raise

@@ -19,13 +19,15 @@ class Budget:
         self._repaid = asyncio.Event()
 
     @contextlib.asynccontextmanager
-    async def borrow(self, size: int) -> AsyncIterator[None]:
-        size = min(size, self._total)
+    async def borrow(self, size: int, stretch: int = 1) -> AsyncIterator[int]:
+        """Yields how many times `size` was lent: `stretch` if three quarters then stay free, and else 1."""
+        times = stretch if 4 * (self._free - stretch * size) >= 3 * self._total else 1
+        size = min(times * size, self._total)
         if size > _SMALL_BYTES or self._free - size < -self._total // 10:
             await self._wait_for(size)
         self._free -= size
         try:
-            yield
+            yield times
         finally:
             self._free += size
             self._repaid.set()

@@ -30,6 +30,8 @@ _BUSY_HEDGE_SECONDS = 5
 
 _PATIENCE_SECONDS = 30
 _INLINE_BYTES = 512 * 2**10
+_STRETCH = 3
+"""While memory is plentiful, pieces are this much larger, and so need fewer requests."""
 
 
 @dataclass(frozen=True)
@@ -54,10 +56,12 @@ class OpenObject:
         ]
         window = max([decoder.WINDOW_BYTES, *(reader.layout.stripe_size for reader, _ in ranges)])
         ahead: list[asyncio.Task[memoryview]] = []
-        async with self._core.memory.buffers.borrow(3 * min(stop - start, window)):
+        async with self._core.memory.buffers.borrow(3 * min(stop - start, window), _STRETCH) as times:
             try:
                 for reader, within in ranges:
-                    for piece in decoder.pieces(reader.layout, within.start, within.stop):
+                    for piece in decoder.pieces(
+                        reader.layout, within.start, within.stop, times * decoder.WINDOW_BYTES
+                    ):
                         ready = [await ahead.pop()] if ahead else []
                         ahead.append(asyncio.create_task(reader.read(piece)))
                         if ready:

@@ -25,6 +25,8 @@ from storagenode.messages import Failure
 
 _INLINE_BYTES = 128 * 2**10
 """Less than this is coded on the event loop, where it costs less than the trip to a thread."""
+_STRETCH = 3
+"""While memory is plentiful, windows after the first are this much wider, and so need fewer requests."""
 
 tables = codes.remembered(table)
 
@@ -116,7 +118,9 @@ class _Shards:
         sending: list[asyncio.Task[None]] = []
         chunks: list[Chunk] = []
         held = 0
-        async with self._core.memory.buffers.borrow(2 * min(payload.size or window, window)):
+        async with self._core.memory.buffers.borrow(
+            2 * min(payload.size or window, window), _STRETCH
+        ) as times:
             try:
                 async for chunk in payload:
                     # A full window waits for one byte more, so that the last can be marked as final.
@@ -127,7 +131,7 @@ class _Shards:
                         if sending:
                             await sending.pop()
                         sending.append(asyncio.create_task(self._send(chunks, window, final=False)))
-                        chunks, held = [], 0
+                        chunks, held, window = [], 0, times * self._encoder.window_size
                     chunks.append(chunk)
                     held += len(chunk)
                 if sending:
