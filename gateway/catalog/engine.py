@@ -1,12 +1,15 @@
-"""All that differs between SQLite and PostgreSQL: how to connect, and how to begin a write."""
+"""All that differs between SQLite and PostgreSQL: how to connect, to begin a write, and to search bytes."""
 
 import contextlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
+from sqlalchemy import URL, Connection, Engine, Integer, create_engine, event, make_url
 from sqlalchemy.exc import ArgumentError
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql.compiler import SQLCompiler
+from sqlalchemy.sql.functions import FunctionElement
 
 from gateway.catalog import migrations
 from storagenode.errors import StartupError
@@ -60,6 +63,19 @@ def migrate(engine: Engine) -> None:
             connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
             connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
         migrations.upgrade(connection)
+
+
+class position_in(FunctionElement[int]):
+    """In SQL: where the second run of bytes first occurs in the first, counting from 1; else 0."""
+
+    type = Integer()
+    inherit_cache = True
+
+
+@compiles(position_in)
+def _position_in(call: position_in, compiler: SQLCompiler, **options: Any) -> str:
+    name = "instr" if compiler.dialect.name == "sqlite" else "pg_catalog.position"
+    return f"{name}({compiler.process(call.clauses, **options)})"
 
 
 def _engine(url: URL, options: dict[str, Any]) -> Engine:

@@ -2,11 +2,25 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
+from typing import Any
 
 import msgspec
-from sqlalchemy import bindparam, literal, select, tuple_
+from sqlalchemy import (
+    ColumnElement,
+    Integer,
+    LargeBinary,
+    Select,
+    bindparam,
+    case,
+    cast,
+    func,
+    literal,
+    select,
+    tuple_,
+)
 
 from gateway.catalog import names, records
+from gateway.catalog.engine import position_in
 from gateway.catalog.schema import listing, uploads
 from gateway.catalog.transaction import AnyRow, Reader
 from gateway.model import Entry, Listing, Upload, UploadListing
@@ -17,18 +31,45 @@ Position = tuple[bytes, bytes]
 _PAST_EVERY_ID = b"\xff"
 _FEWEST_ROWS = 4
 
+_ENTRY = listing.c.name, literal(_PAST_EVERY_ID), listing.c.size, listing.c.etag, listing.c.modified_ms
 _OBJECTS = (
-    select(listing.c.name, literal(_PAST_EVERY_ID), listing.c.size, listing.c.etag, listing.c.modified_ms)
+    select(*_ENTRY)
     .where(listing.c.name >= bindparam("start"), listing.c.name < bindparam("stop"))
     .order_by(listing.c.name)
     .limit(bindparam("most"))
 )
 
 
+def _skip_scan() -> Select[Any]:
+    """Like _OBJECTS, but of the keys under a common prefix only the first, all in one statement."""
+    mark, skipped = bindparam("mark", type_=LargeBinary), bindparam("skipped", type_=Integer)
+
+    def first_from(start: ColumnElement[Any]) -> ColumnElement[Any]:
+        name = listing.alias().c.name
+        seek = select(name).where(name >= start, name < bindparam("stop")).order_by(name).limit(1)
+        return seek.correlate_except(name.table).scalar_subquery()
+
+    hops = select(first_from(bindparam("start")).label("name"), literal(1).label("hop")).cte(recursive=True)
+    at = position_in(func.substr(hops.c.name, skipped + 1), mark)
+    common_prefix = func.substr(hops.c.name, 1, skipped + at - 1 + func.length(mark))
+    past = case(
+        (at > 0, common_prefix.op("||")(literal(names.past(b"")))), else_=hops.c.name.op("||")(literal(b"\0"))
+    )
+    goes_on = hops.c.name.is_not(None), hops.c.hop < bindparam("most")
+    hops = hops.union_all(select(first_from(cast(past, LargeBinary)), hops.c.hop + 1).where(*goes_on))
+    return select(*_ENTRY).join_from(hops, listing, listing.c.name == hops.c.name).order_by(hops.c.hop)
+
+
+_FIRST_OF_EACH = _skip_scan()
+
+
 def objects(db: Reader, bucket: str, prefix: str, delimiter: str, after: str, limit: int) -> Listing:
     def fetch(position: Position, stop: bytes, most: int) -> Sequence[AnyRow]:
         start = position[0] + (b"\0" if position[1] else b"")
-        return db.rows(_OBJECTS, start=start, stop=stop, most=most)
+        if not delimiter:
+            return db.rows(_OBJECTS, start=start, stop=stop, most=most)
+        skipped, mark = len(names.of_object(bucket, prefix)), delimiter.encode()
+        return db.rows(_FIRST_OF_EACH, start=start, stop=stop, most=most, skipped=skipped, mark=mark)
 
     page, more = _page(db, fetch, bucket, prefix, delimiter, (after, _PAST_EVERY_ID), limit)
     entries = tuple(Entry(key, *row[2:]) for key, row in page if row)
