@@ -52,6 +52,10 @@ class Edit:
             raise ConditionFailed(f"{key!r} has the ETag {current.etag}")
         return current
 
+    def is_unsettled(self, name: bytes) -> bool:
+        """Whether the name has a record that a rebuilt catalog might lack."""
+        return (found := self._find(name)) is not None and not holders.is_safe(found.placement)
+
     def write(self, name: bytes, value: Bucket | StoredObject | None) -> None:
         copies = holders.copies_for(name, value, self._default_copies)
         old = self._find(name)

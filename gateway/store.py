@@ -114,9 +114,15 @@ class Store:
 
     async def delete(self, bucket: str, key: str, condition: Condition = Condition()) -> None:
         def commit(edit: Edit) -> None:
-            # A node that a rebuilt catalog has yet to read may know of the key, though the catalog does not.
-            if edit.object(bucket, key, condition) or cluster.state(edit.tx).unread:
-                edit.write(names.of_object(bucket, key), None)
+            # A key that the catalog lacks may live on the nodes: an earlier delete may never have reached
+            # them, or a rebuilt catalog may have yet to read one.
+            name = names.of_object(bucket, key)
+            if (
+                edit.object(bucket, key, condition)
+                or edit.is_unsettled(name)
+                or cluster.state(edit.tx).unread
+            ):
+                edit.write(name, None)
 
         await self._publisher.commit(commit)
 
