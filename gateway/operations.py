@@ -28,6 +28,7 @@ from gateway.reports import (
     Status,
 )
 from gateway.settings import NodeAddress
+from gateway.tasks import together
 from gateway.upkeep import draining
 from gateway.upkeep.copies import Copies
 from gateway.upkeep.reclaim import reclaim
@@ -159,8 +160,9 @@ class Operations:
 
     async def _repair_now(self) -> None:
         await self._repairer.forget_failures()
-        await self._copies.settle()
-        await self._repair_all(wait=True)
+        # Shards do not wait for the copies of records, which may number millions. A drain waits for both.
+        await together([self._copies.settle(), self._repair_all(wait=True)])
+        await draining.retire(self._core)
 
     async def _repair_all(self, *, wait: bool) -> None:
         while True:
