@@ -43,6 +43,12 @@ function damaged({ damaged_objects: names }) {
   return html("div", { class: "note bad" }, html("b", {}, "Unreadable now"), html("ul", {}, items, more));
 }
 
+const space = (node) => [
+  percent(fill(node)),
+  html("span", { class: "wide" }, ` of ${bytes(node.capacity_bytes)}`),
+  bar(fill(node)),
+];
+
 function row(node, flows) {
   const up = node.state === "up";
   const sent = flows.filter((flow) => flow.source === node.id).toSorted((a, b) => naturally(a.target, b.target));
@@ -52,7 +58,7 @@ function row(node, flows) {
     html("th", { scope: "row", title: node.url }, node.id),
     html("td", { class: "wide" }, node.rack),
     html("td", {}, badge(...condition(node)), html("p", { class: "quiet" }, node.detail)),
-    html("td", {}, up ? [`${percent(fill(node))} of ${bytes(node.capacity_bytes)}`, bar(fill(node))] : "–"),
+    html("td", {}, up ? space(node) : "–"),
     html("td", { class: "number wide" }, up ? number(node.shards) : "–"),
     html("td", { class: "number wide" }, up ? bytes(node.stored_bytes) : "–"),
     html("td", {}, sent.map((flow) => `${bytes(flow.bytes)} to ${flow.target}`).join(", ") || "–"),

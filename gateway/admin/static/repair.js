@@ -80,7 +80,7 @@ function showControls(controls) {
   const select = byId("rate");
   // Touching an open list would move the user's choice.
   if (select.dataset.shown === String(controls.bytes_per_second)) return;
-  show(select, rates.map((rate) => html("option", { value: rate }, rate ? `${bytes(rate)}/s` : "No limit")));
+  show(select, rates.map((rate) => html("option", { value: rate }, rate ? `Up to ${bytes(rate)}/s` : "No rate limit")));
   select.value = select.dataset.shown = controls.bytes_per_second;
 }
 

@@ -57,7 +57,7 @@ def test_a_kill_and_its_repair_are_seen_and_steered(page, grid, s3, admin):
     grid.call(grid.replace_node("a3"))
     expect(page.locator("#work")).to_contain_text("24 shards (")
     with page.expect_response("**/api/repair/controls"):
-        page.get_by_label("Rate limit").select_option(label="256 KiB/s")
+        page.get_by_label("Rate limit").select_option(label="Up to 256 KiB/s")
     assert admin.get("/api/repair/controls").json()["bytes_per_second"] == 256 * 1024
     button(page, "Repair now").click()
 
@@ -73,7 +73,7 @@ def test_a_kill_and_its_repair_are_seen_and_steered(page, grid, s3, admin):
     assert admin.get("/api/repair/controls").json()["paused"]
 
     with page.expect_response("**/api/repair/controls"):
-        page.get_by_label("Rate limit").select_option(label="No limit")
+        page.get_by_label("Rate limit").select_option(label="No rate limit")
     button(page, "Resume").click()
     expect(page.locator("#state")).to_have_text("Healthy")
     expect(page.locator(".totals")).to_contain_text("Shards rebuilt24")

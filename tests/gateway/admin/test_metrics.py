@@ -24,9 +24,7 @@ def families(grid):
         grid.call(grid.replace_node("b2"))
         admin.post("/api/repair").raise_for_status()
         served = text_string_to_metric_families(admin.get("/metrics").text)
-    return [
-        family for family in served if re.fullmatch(METRIC, family.name)
-    ]
+    return [family for family in served if re.fullmatch(METRIC, family.name)]
 
 
 @pytest.mark.parametrize("rule", RULES, ids=lambda rule: rule["alert"])
