@@ -29,7 +29,7 @@ _ADDED = "regenstore.added"
 """RACK/ID=URL, on the container and volume of a node that the Compose file does not list."""
 
 _DEFAULT_DIRECTORY = "regenstore-data"
-_KEY_PATIENCE_SECONDS = 120
+_KEY_PATIENCE_SECONDS = 180
 
 
 def discover(directory: Path) -> ClusterFile | None:

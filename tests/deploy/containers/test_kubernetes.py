@@ -124,8 +124,10 @@ def test_a_node_serves_and_stops_cleanly_when_confined_as_its_pod_would_be(clien
     node = client.containers.create(
         image.TAG,
         server(rack)["args"],
-        environment=plain_variables(rack) | {"REGENSTORE_CLUSTER_SECRET": "x" * 16},
-        tmpfs={each["mountPath"]: f"uid=0,gid={group},mode=2775" for each in server(rack)["volumeMounts"]},
+        environment=plain_variables(rack)
+        | {"REGENSTORE_CLUSTER_SECRET": "x" * 16, "REGENSTORE_DATA_DIR": "/volume"},
+        # Not at /data, where the engine would give the mount the mode of the image's directory.
+        tmpfs={"/volume": f"uid=0,gid={group},mode=2775", "/tmp": ""},
         read_only=True,
         cap_drop=["ALL"],
         network_mode="none",
