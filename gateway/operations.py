@@ -196,7 +196,8 @@ class Operations:
         lines = ["Repair is paused: `regenstore repair --resume` lets it go on."] * members.state.paused
         for node in backlog.view.nodes.values():
             if (link := members.links.get(node.id)) and not link.up:
-                advice = ": start it, or replace it" if link.state == "down" else ""
+                cure = "bring it back with its disk" if backlog.unreadable else "start it, or replace it"
+                advice = f": {cure}" if link.state == "down" else ""
                 lines.append(f"Node {node.id} is {link.state} ({link.detail}){advice}.")
             elif not node.weight:
                 lines.append(f"Node {node.id} is full.")
