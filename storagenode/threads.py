@@ -56,7 +56,8 @@ class Threads:
         jobs, self._jobs = self._jobs, _Jobs()
         for _ in threads:
             jobs.put(None)
-        await asyncio.to_thread(lambda: [thread.join() for thread in threads])
+        for thread in threads:
+            await asyncio.to_thread(thread.join)
 
     def _finish(self, future: asyncio.Future[Any], result: object, error: BaseException | None) -> None:
         self._unfinished -= 1
