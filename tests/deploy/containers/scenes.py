@@ -7,6 +7,7 @@ import os
 import random
 import secrets
 import shutil
+import socket
 import subprocess
 
 import httpx
@@ -87,7 +88,12 @@ class Objects:
         file = self.cluster.cluster.file
         url = f"{file.endpoint}/{self.bucket}/{key}"
         keys = (file.access_key, file.secret_key)
-        with httpx.stream(method, url, auth=keys, timeout=200, trust_env=False, **options) as response:
+        # Left to itself, the kernel grows a socket's buffer until a whole large object fits in it.
+        transport = httpx.HTTPTransport(socket_options=[(socket.SOL_SOCKET, socket.SO_RCVBUF, 128 * 2**10)])
+        with (
+            httpx.Client(transport=transport, auth=keys, timeout=200, trust_env=False) as http,
+            http.stream(method, url, **options) as response,
+        ):
             assert response.status_code == 200, response.read()
             yield response
 
