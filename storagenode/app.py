@@ -4,20 +4,18 @@ import asyncio
 import contextlib
 import hmac
 import logging
-import socket
-import ssl
-from collections.abc import AsyncIterator
 from http import HTTPStatus
-from typing import Any
+from typing import Any, cast
 
 import msgspec
+from uvicorn import Config
+from uvicorn.server import ServerState
 
 from storagenode import logs
 from storagenode.connection import Connection, Head
 from storagenode.errors import NodeError, WrongDisk
 from storagenode.messages import MAX_MESSAGE_BYTES, Checks, Identity, Reads, Rebuild, Remove, Roster, Store
 from storagenode.node import Node
-from storagenode.serving import BACKLOG, KEEP_ALIVE_SECONDS, SHUTDOWN_PATIENCE_SECONDS
 
 BODY_PATIENCE_SECONDS = 60
 """For a request's body to arrive, and for a reply's to leave."""
@@ -45,55 +43,14 @@ _LINGER_SECONDS = 2
 
 
 class NodeApp:
+    """Serve it with `NodeProtocol`."""
+
     def __init__(self, node: Node, secret: str) -> None:
         self._node = node
         self._authorization = f"Bearer {secret}".encode()
         self._transfers = {name: asyncio.Semaphore(CONCURRENT_TRANSFERS) for name in ("read", "store")}
-        self._talks: dict[Connection, asyncio.Task[None]] = {}
-        self._between_requests: set[Connection] = set()
-        self._stopping = False
 
-    @contextlib.asynccontextmanager
-    async def serving(self, listener: socket.socket, tls: ssl.SSLContext | None) -> AsyncIterator[None]:
-        """Serve until the block ends, then let requests in hand finish."""
-        loop = asyncio.get_running_loop()
-        server = await loop.create_server(
-            lambda: Connection(self._greet), sock=listener.dup(), ssl=tls, backlog=BACKLOG
-        )
-        try:
-            yield
-        finally:
-            server.close()
-            self._stopping = True
-            for connection in self._between_requests:
-                connection.abort("the node is stopping")
-            if talks := list(self._talks.values()):
-                for overdue in (await asyncio.wait(talks, timeout=SHUTDOWN_PATIENCE_SECONDS))[1]:
-                    overdue.cancel()
-                await asyncio.wait(talks)
-
-    def _greet(self, connection: Connection) -> None:
-        self._talks[connection] = asyncio.create_task(self._talk(connection))
-
-    async def _talk(self, connection: Connection) -> None:
-        try:
-            while not self._stopping and await self._serve(connection, await self._next_head(connection)):
-                pass
-            await connection.hang_up(_LINGER_SECONDS)
-        except ConnectionError:
-            pass
-        finally:
-            connection.abort("the node has hung up")
-            del self._talks[connection]
-
-    async def _next_head(self, connection: Connection) -> Head:
-        self._between_requests.add(connection)
-        try:
-            return await connection.receive_head(KEEP_ALIVE_SECONDS)
-        finally:
-            self._between_requests.remove(connection)
-
-    async def _serve(self, connection: Connection, head: Head) -> bool:
+    async def __call__(self, connection: Connection, head: Head) -> bool:
         """One request. False if it was the connection's last."""
         method, path, _ = head.words
         if path.partition(b"?")[0] == b"/healthz":
@@ -130,6 +87,46 @@ class NodeApp:
         if operation != "status":
             logs.event(operation, logging.DEBUG)
         return 200, msgspec.msgpack.encode(answer)
+
+
+class NodeProtocol(Connection):
+    """For uvicorn, in place of its own protocol and of ASGI. One task serves a whole connection."""
+
+    def __init__(self, config: Config, server_state: ServerState, **_: object) -> None:
+        super().__init__()
+        self._app = cast(NodeApp, config.app)
+        self._keep_alive_seconds = config.timeout_keep_alive
+        self._tasks = server_state.tasks
+        self._connections: set[Any] = server_state.connections
+        self._answering = self._stopping = False
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        super().connection_made(transport)
+        self._connections.add(self)
+        talk = asyncio.create_task(self._talk())
+        self._tasks.add(talk)
+        talk.add_done_callback(self._tasks.discard)
+
+    def shutdown(self) -> None:
+        """A request in hand may finish."""
+        self._stopping = True
+        if not self._answering:
+            self.abort("the node is stopping")
+
+    async def _talk(self) -> None:
+        try:
+            more = True
+            while more and not self._stopping:
+                self._answering = False
+                head = await self.receive_head(self._keep_alive_seconds)
+                self._answering = True
+                more = await self._app(self, head)
+            await self.hang_up(_LINGER_SECONDS)
+        except ConnectionError:
+            pass
+        finally:
+            self.abort("the node has hung up")
+            self._connections.discard(self)
 
 
 def _reply_unread(connection: Connection, status: int, body: bytes) -> bool:

@@ -35,10 +35,9 @@ class Head:
 class Connection(asyncio.BufferedProtocol):
     """For one task at a time. Every failure is a ConnectionError, after which it must be aborted."""
 
-    def __init__(self, opened: Callable[["Connection"], object] = lambda _: None) -> None:
+    def __init__(self) -> None:
         self._loop = asyncio.get_running_loop()
         self.ended: asyncio.Future[None] = self._loop.create_future()
-        self._opened = opened
         self._transport: asyncio.Transport
         self._inbox = self._buffer = bytearray(_INBOX_BYTES)
         """Bytes arrive in the inbox, unless the rest of a body is being awaited."""
@@ -96,7 +95,6 @@ class Connection(asyncio.BufferedProtocol):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
-        self._opened(self)
 
     def connection_lost(self, error: Exception | None) -> None:
         cause = f"the connection broke: {error}" if error else "it closed the connection"

@@ -1,4 +1,4 @@
-"""What the processes of nodes and gateways share: signals, listening, TLS, and ASGI apps on uvicorn."""
+"""Running apps on uvicorn, for nodes and gateways alike."""
 
 import asyncio
 import contextlib
@@ -6,7 +6,6 @@ import ctypes
 import gc
 import signal
 import socket
-import ssl
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import AbstractAsyncContextManager
 from pathlib import Path
@@ -19,7 +18,6 @@ from storagenode import logs
 from storagenode.errors import StartupError
 from storagenode.settings import ServerSettings
 
-BACKLOG = 2048
 KEEP_ALIVE_SECONDS = 75
 SHUTDOWN_PATIENCE_SECONDS = 5
 
@@ -46,23 +44,10 @@ def run_until_signalled(
 def listen(host: str, port: int) -> socket.socket:
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        return socket.create_server((host, port), family=family, backlog=BACKLOG)
+        return socket.create_server((host, port), family=family, backlog=2048)
     except OSError as error:
         reason = (error.strerror or str(error)).partition(" (while")[0].lower()
         raise StartupError(f"cannot listen on {host} port {port}: {reason}") from error
-
-
-def server_tls(cert: Path | None, key: Path | None) -> ssl.SSLContext | None:
-    if cert is None and key is None:
-        return None
-    if cert is None or key is None:
-        raise StartupError("TLS needs both a certificate and its key")
-    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
-    try:
-        context.load_cert_chain(cert, key, password="")
-    except OSError as error:
-        raise StartupError(f"cannot use the certificate {cert} with the key {key}: {error}") from error
-    return context
 
 
 @contextlib.asynccontextmanager
@@ -75,7 +60,8 @@ async def serving(
     protocol: Any = "httptools",
 ) -> AsyncIterator[None]:
     """Serve `app` until the block ends, then let requests in hand finish."""
-    tls = server_tls(tls_cert, tls_key)
+    if (tls_cert is None) != (tls_key is None):
+        raise StartupError("TLS needs both a certificate and its key")
     config = uvicorn.Config(
         app,
         http=protocol,
@@ -88,9 +74,15 @@ async def serving(
         server_header=False,
         timeout_keep_alive=KEEP_ALIVE_SECONDS,
         timeout_graceful_shutdown=SHUTDOWN_PATIENCE_SECONDS,
+        ssl_certfile=tls_cert,
+        ssl_keyfile=tls_key,
     )
-    config.load()
-    config.ssl = tls
+    try:
+        config.load()
+    except OSError as error:
+        raise StartupError(
+            f"cannot use the certificate {tls_cert} with the key {tls_key}: {error}"
+        ) from error
     server = _Server(config)
     running = asyncio.create_task(server.serve([listener]))
     try:
