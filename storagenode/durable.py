@@ -1,8 +1,12 @@
 """The one way to make a file survive a power cut: sync it, name it, then sync the name."""
 
+import ctypes
 import os
 import secrets
 from pathlib import Path
+
+_sync_file_range = getattr(ctypes.CDLL(None), "sync_file_range", None)  # Only Linux has it.
+_SYNC_FILE_RANGE_WRITE = 2
 
 
 def publish(staged: Path, final: Path, *, replace: bool = True) -> None:
@@ -36,6 +40,13 @@ def make_directory(path: Path) -> None:
         make_directory(path.parent)
     path.mkdir(exist_ok=True)
     sync(path.parent)
+
+
+def start_writing(descriptor: int) -> None:
+    """Set the disk to work on a file now, so that its sync has less to wait for. This promises nothing."""
+    if _sync_file_range is not None:
+        whole = ctypes.c_int64(0), ctypes.c_int64(0)
+        _sync_file_range(descriptor, *whole, _SYNC_FILE_RANGE_WRITE)
 
 
 def sync(path: Path) -> None:
