@@ -33,8 +33,8 @@ SYNC_EVERY_BYTES = 32 * 2**20
 INVENTORY_PAGE = 10_000
 PARTITIONS = 256
 
-_CORRUPT = (errno.EIO, errno.EBADMSG, getattr(errno, "EUCLEAN", errno.EIO))
-"""How disks and file systems report damage."""
+_DAMAGE = {"EIO", "EBADMSG", "EUCLEAN", "EACCES", "EISDIR", "ENOTDIR"}
+"""A file that gives one of these will not be readable tomorrow either, so it must not count as present."""
 
 _FILE_NAME = re.compile(r"([0-9a-f]{32})\.([0-9]+)(?:\.([0-9]+))?")
 
@@ -65,7 +65,7 @@ def translated() -> Iterator[None]:
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
             raise DiskFull("the disk is full") from error
-        if error.errno in _CORRUPT:
+        if errno.errorcode.get(error.errno or 0) in _DAMAGE:
             raise ShardDamaged(f"the disk reports: {error.strerror}") from error
         raise NodeError(str(error)) from error
 
@@ -148,7 +148,8 @@ class Disk:
         """The shards of some whole partitions. The first page also has all that are staged."""
         with translated():
             held = _listed(self._staging) if first_partition == 0 else []
-            for partition in range(first_partition, PARTITIONS):
+            in_use = {*self.index.partitions(), *_partitions_in(self._shards)}
+            for partition in sorted(each for each in in_use if each >= first_partition):
                 if len(held) >= INVENTORY_PAGE and partition > first_partition:
                     return Inventory(tuple(held), partition)
                 held += _listed(self._shards / f"{partition:02x}") + self.index.shards_in(partition)
@@ -208,6 +209,8 @@ class Disk:
                     raise DigestMismatch("the shard does not match its digest")
             elif start // SYNC_EVERY_BYTES != (start + len(write.frames)) // SYNC_EVERY_BYTES:
                 os.fsync(descriptor)
+            else:
+                durable.start_writing(descriptor)
         finally:
             self.space.count(os.fstat(descriptor).st_size - size_before)
             os.close(descriptor)
@@ -234,11 +237,18 @@ class Disk:
         return self._staging / f"{name}.{shard.attempt}"
 
 
+def _names(directory: Path) -> Sequence[str]:
+    return os.listdir(directory) if directory.is_dir() else ()  # noqa: PTH208
+
+
+def _partitions_in(directory: Path) -> list[int]:
+    return [int(name, 16) for name in _names(directory) if re.fullmatch("[0-9a-f]{2}", name)]
+
+
 def _listed(directory: Path) -> list[Held]:
-    names: Sequence[str] = os.listdir(directory) if directory.is_dir() else ()  # noqa: PTH208
     return [
         Held(bytes.fromhex(match[1]), int(match[2]), int(match[3]) if match[3] else None)
-        for match in map(_FILE_NAME.fullmatch, names)
+        for match in map(_FILE_NAME.fullmatch, _names(directory))
         if match
     ]
 

@@ -113,6 +113,13 @@ class Index:
         )
         return (rows[0][0] or b"") if rows else None
 
+    def partitions(self) -> Iterator[int]:
+        """The first bytes of the shards' blob ids, at the cost of one seek each."""
+        query, after = f"SELECT blob FROM shards WHERE blob > ? AND {_WELL_NAMED} ORDER BY blob LIMIT 1", b""
+        while (rows := self._rows(query, after)) and rows[0][0] > after:  # A corrupt tree can mislead.
+            yield rows[0][0][0]
+            after = rows[0][0][:1] + b"\xff" * 15
+
     def shards_in(self, partition: int) -> list[Held]:
         start = bytes([partition])
         query = f"SELECT blob, position FROM shards WHERE blob BETWEEN ? AND ? AND {_WELL_NAMED}"

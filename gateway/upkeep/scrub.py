@@ -5,7 +5,7 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
-from itertools import accumulate, takewhile
+from itertools import accumulate, count, takewhile
 
 from gateway import damage
 from gateway.blobs import header_of
@@ -27,6 +27,7 @@ from storagenode.messages import Check, Checks, Failure
 # A cursor is one of these, and then the id or name to go on after.
 _BLOBS, _RECORDS = b"s", b"r"
 
+_TRIES = 3
 _PAGE = 256
 _PAGE_BYTES = 256 * 2**20
 _REQUEST_BYTES = 4 * 2**20
@@ -88,7 +89,7 @@ class Scrubber:
         async def on_node(slot: Slot, link: Link) -> None:
             held = by_slot[slot]
             checks = Checks(records=tuple((record.name, record.version) for record in held))
-            failures = await _paced(link, checks, 0, rate) or ()
+            failures = await _paced(self._core, link, checks, 0, rate) or ()
             if lost := [record for record, failure in zip(held, failures, strict=False) if failure]:
                 logs.warning("records damaged", node=slot.node, records=len(lost))
                 mark = partial(holders.marked, frozenset([slot]), False)
@@ -111,7 +112,7 @@ async def verify(
         failed = set()
         for request in _requests(by_slot[slot]):
             size = sum(size for *_, size in request)
-            failures = await _paced(link, Checks(tuple(check for check, *_ in request)), size, rate)
+            failures = await _paced(core, link, Checks(tuple(check for check, *_ in request)), size, rate)
             if failures is None:
                 return
             totals["bytes_checked"] += size
@@ -150,14 +151,17 @@ def _requests(shards: Sequence[tuple[Located, int]]) -> Iterator[list[tuple[Chec
         yield request
 
 
-async def _paced(link: Link, checks: Checks, size: int, rate: int) -> list[Failure | None] | None:
-    """None if the node did not answer. Its part waits for the next scrub."""
+async def _paced(core: Core, link: Link, checks: Checks, size: int, rate: int) -> list[Failure | None] | None:
+    """None if the node is down, or keeps failing. Its part then waits for the next scrub."""
     began = time.monotonic()
-    try:
-        failures = await link.client.check(checks)
-    except NodeError as error:
-        logs.warning("node not scrubbed", node=link.row.id, reason=str(error))
-        return None
+    for tries in count(1):
+        try:
+            failures = await link.client.check(checks)
+            break
+        except NodeError as error:
+            if tries == _TRIES or await core.members.probe([link]) or not link.up:
+                logs.warning("node not scrubbed", node=link.row.id, reason=str(error))
+                return None
     if rate:
         await asyncio.sleep(max(size, len(failures) * _SEEK_BYTES) / rate - (time.monotonic() - began))
     return failures
