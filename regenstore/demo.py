@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 def demo(
     files: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[FILE]...", help="Default: a large file that is installed."),
+        typer.Argument(metavar="FILE", help="Default: a large file that is installed."),
     ] = None,
     docker: Docker = False,
     code: Annotated[

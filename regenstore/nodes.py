@@ -54,8 +54,8 @@ def start(node_id: NodeId, directory: Directory = DEFAULT_DIRECTORY) -> None:
 def replace(node_id: NodeId, directory: Directory = DEFAULT_DIRECTORY) -> None:
     """Erase a node, and bring it back as its own replacement.
 
-    Repair then fills it again. A node on another host is not erased: start it there on an empty
-    directory first.
+    Repair then fills it again. While objects are unreadable, erasing a node can lose them for good: try
+    `node start` first. A node on another host is not erased: start it there on an empty directory first.
 
     \b
     Example:

@@ -1,6 +1,6 @@
 """`mb`, `put`, `get`, `ls` and `rm`."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -45,7 +45,7 @@ def mb(
 
 def put(
     sources: Annotated[
-        list[str], typer.Argument(metavar="SOURCE...", help="Files or folders, or - for standard input.")
+        list[str], typer.Argument(metavar="SOURCE", help="Files or folders, or - for standard input.")
     ],
     target: Annotated[
         str,
@@ -79,7 +79,7 @@ def get(
     target: Annotated[
         str | None,
         typer.Argument(
-            metavar="[TARGET]", help="A file or folder, or - for standard output. Default: its name."
+            metavar="TARGET", help="A file or folder, or - for standard output. Default: its name."
         ),
     ] = None,
     as_json: AsJson = False,
@@ -102,12 +102,12 @@ def get(
     location = Location.parse(source)
     with _connect(directory) as s3:
         outcome = batch.run("Fetching", transfers.downloads(s3, location, target))
-    _conclude("Fetched", outcome, as_json=as_json, say=terminal.note if to_output else terminal.say)
+    _conclude("Fetched", outcome, as_json=as_json, quiet=to_output)
 
 
 def ls(
     where: Annotated[
-        str | None, typer.Argument(metavar="[BUCKET[/PREFIX]]", help="Without it, buckets are listed.")
+        str | None, typer.Argument(metavar="BUCKET[/PREFIX]", help="Without it, buckets are listed.")
     ] = None,
     recursive: Annotated[bool, typer.Option("--recursive", "-r", help="Go into folders too.")] = False,
     as_json: AsJson = False,
@@ -137,7 +137,7 @@ def ls(
 
 def rm(
     targets: Annotated[
-        list[str], typer.Argument(metavar="BUCKET[/KEY]...", help="Objects, or buckets that are empty.")
+        list[str], typer.Argument(metavar="BUCKET[/KEY]", help="Objects, or buckets that are empty.")
     ],
     recursive: Annotated[
         bool, typer.Option("--recursive", "-r", help="Remove all objects in a folder or bucket.")
@@ -188,14 +188,12 @@ def _time(stamp: str) -> str:
     return stamp[:19].replace("T", " ")
 
 
-def _conclude(
-    verb: str, outcome: "Outcome", *, as_json: bool, say: Callable[[str], None] = terminal.say
-) -> None:
+def _conclude(verb: str, outcome: "Outcome", *, as_json: bool, quiet: bool = False) -> None:
     for line in outcome.failed:
         terminal.note(f"Error: {line}")
     if as_json:
         terminal.say_json(outcome)
-    elif outcome.objects or not outcome.failed:
-        say(f"{verb} {terminal.count(outcome.objects, 'object')} ({terminal.size(outcome.bytes)}).")
+    elif not quiet and (outcome.objects or not outcome.failed):
+        terminal.say(f"{verb} {terminal.count(outcome.objects, 'object')} ({terminal.size(outcome.bytes)}).")
     if outcome.failed:
         raise typer.Exit(1)

@@ -1,15 +1,19 @@
 """The main job on twelve real node processes: store, lose a node, regenerate it, and survive a crash."""
 
+import base64
+import json
 import random
 import shutil
+import socket
 import subprocess
+from urllib.parse import urlsplit
 
 import pytest
 from botocore.exceptions import ClientError
 
 import codec
 from gateway.blobs import layout_of
-from tests.clusters import processes_in, running_cluster
+from tests.clusters import eventually, processes_in, running_cluster
 
 pytestmark = pytest.mark.slow
 
@@ -19,7 +23,8 @@ STRIPE_BYTES = layout_of(codec.from_spec("msr-12"), len(DATA)).stripe_size
 
 @pytest.fixture(scope="module")
 def shared():
-    with running_cluster(settings={"auto_repair": False}) as cluster:
+    settings = {"auto_repair": False, "log_level": "debug", "log_format": "json"}
+    with running_cluster(settings=settings) as cluster:
         cluster.s3.create_bucket(Bucket="bucket")
         yield cluster
 
@@ -33,6 +38,15 @@ def cluster(shared):
 
 def fetch(cluster, key, bucket="bucket"):
     return cluster.s3.get_object(Bucket=bucket, Key=key)["Body"].read()
+
+
+def events(cluster, member_id, **fields):
+    *whole_lines, _ = cluster.log(member_id).split("\n")
+    return [event for event in map(json.loads, whole_lines) if fields.items() <= event.items()]
+
+
+def basic(file):
+    return base64.b64encode(f"{file.access_key}:{file.secret_key}".encode()).decode()
 
 
 @pytest.mark.parametrize(
@@ -91,6 +105,34 @@ def test_boto3_and_curl_fetch_what_the_other_stored(cluster, tmp_path, size):
     curl("from-curl", "-T", tmp_path / "file")
     cluster.s3.put_object(Bucket="bucket", Key="from-boto3", Body=DATA[:size])
     assert fetch(cluster, "from-curl") == curl("from-boto3") == DATA[:size]
+
+
+def test_an_upload_cut_short_is_logged_and_keeps_the_old_object(cluster):
+    cluster.s3.put_object(Bucket="bucket", Key="cut", Body=b"old")
+    address = urlsplit(cluster.file.endpoint)
+    head = (
+        f"PUT /bucket/cut HTTP/1.1\r\nhost: {address.netloc}\r\n"
+        f"authorization: Basic {basic(cluster.file)}\r\ncontent-length: {len(DATA)}\r\n\r\n"
+    )
+    with socket.create_connection((address.hostname, address.port)) as connection:
+        connection.sendall(head.encode() + DATA[:-1])
+    (line,) = eventually(lambda: events(cluster, "gateway", key="cut", error="IncompleteBody"))
+    assert "cut short" in line["reason"]
+    assert fetch(cluster, "cut") == b"old"
+
+
+def test_a_request_is_followed_to_every_node_by_its_id_and_no_log_holds_a_secret(cluster):
+    key = "line\nbreak\x1b[2J"
+    reply = cluster.s3.put_object(Bucket="bucket", Key=key, Body=DATA[: 2 * STRIPE_BYTES])
+    request = reply["ResponseMetadata"]["RequestId"]
+    (line,) = eventually(lambda: events(cluster, "gateway", event="s3", request=request))
+    assert (line["operation"], line["key"], line["status"]) == ("PutObject", key, 200)
+    eventually(lambda: all(events(cluster, node, request=request) for node in cluster.node_ids()))
+
+    file = cluster.file
+    logged = "".join(cluster.log(member.id) for member in file.members)
+    for unwanted in (file.secret_key, file.cluster_secret, basic(file), "Signature=", "\x1b"):
+        assert unwanted not in logged
 
 
 @pytest.mark.parametrize("ending", ["down", "kill -9"])

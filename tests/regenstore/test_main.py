@@ -33,6 +33,10 @@ def test_each_command_shows_an_example_in_its_help(cli, words):
     assert example and " ".join(["regenstore", *words]) in example[1]
 
 
+def test_usage_marks_optional_and_repeated_arguments_once(cli):
+    assert cli("demo", "--help").out.splitlines()[0] == "Usage: regenstore demo [OPTIONS] [FILE]..."
+
+
 def test_the_reference_names_every_command_option_and_setting():
     text = REFERENCE.read_text()
     for words, command in commands():

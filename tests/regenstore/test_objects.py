@@ -80,7 +80,8 @@ def test_the_code_is_chosen_by_bucket_or_by_object(cli, s3):
 @pytest.mark.slow
 def test_standard_input_and_output_carry_any_bytes(bucket):
     regenstore("put", "-", f"{bucket}/piped", input=DATA, text=False)
-    assert regenstore("get", f"{bucket}/piped", "-", text=False).stdout == DATA
+    fetched = regenstore("get", f"{bucket}/piped", "-", text=False)
+    assert (fetched.stdout, fetched.stderr) == (DATA, b"")
 
 
 @pytest.mark.slow
