@@ -13,6 +13,7 @@ from rich.console import Console
 from benchmarks import catalog, chart, codec, cost, link, refill, store
 from benchmarks.results import BenchmarkError, Row, table
 from benchmarks.sizes import FULL, TRIAL, Sizes
+from deploy.errors import DeployError
 
 
 def _codec(sizes: Sizes) -> Iterator[Row]:
@@ -69,7 +70,7 @@ def _run(name: str, trial: bool, output: Path) -> bool:
             for row in PARTS[name](TRIAL if trial else FULL):
                 rows.append(row)
                 status.update(f"Measuring: {name} (done: {row.case})")
-    except BenchmarkError as error:
+    except (BenchmarkError, DeployError) as error:
         progress.print(f"Error in {name}: {error}")
         return False
     kept.write_bytes(msgspec.json.format(msgspec.json.encode(rows)))

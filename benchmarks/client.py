@@ -66,13 +66,15 @@ _numbers = itertools.count()
 
 def new_item(size: int) -> Item:
     """Keys come in no order, and the ETag is worked out before any clock starts."""
-    item = Item(scattered_key(next(_numbers)), size)
+    item = Item(key_of(hashlib.md5(b"%d" % next(_numbers)).digest()), size)
     _ = item.etag
     return item
 
 
-def scattered_key(number: int) -> str:
-    return hashlib.md5(b"%d" % number).hexdigest()
+def key_of(random_bytes: bytes) -> str:
+    """In one of 4,096 folders."""
+    digits = random_bytes.hex()
+    return f"{digits[:3]}/{digits[3:]}"
 
 
 @dataclass(frozen=True)
@@ -156,9 +158,10 @@ class Client:
     def delete(self, item: Item) -> None:
         self._send("DELETE", f"/{item.key}").read()
 
-    def list_page(self, after: str) -> int:
-        """The number of keys on the page."""
-        return self._send("GET", "", f"list-type=2&start-after={after}").read().count(b"<Key>")
+    def list_page(self, after: str, *, folders: bool) -> int:
+        """The number of keys on the page, or of folders."""
+        query = f"{'delimiter=%2F&' * folders}list-type=2&start-after={after}"
+        return self._send("GET", "", query).read().count(b"<CommonPrefixes>" if folders else b"<Key>")
 
     def _send(
         self,
@@ -179,7 +182,7 @@ class Client:
 
 
 def _signature(bucket: Bucket, method: str, path: str, query: str) -> dict[str, str]:
-    """The headers of Signature Version 4, for a path and a query that need no escaping."""
+    """The headers of Signature Version 4, for a path and a query in canonical form."""
     stamp = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime())
     scope, unsigned = f"{stamp[:8]}/us-east-1/s3/aws4_request", "UNSIGNED-PAYLOAD"
     headers = {"host": f"{LOOPBACK}:{bucket.port}", "x-amz-content-sha256": unsigned, "x-amz-date": stamp}

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import codec
 from benchmarks.client import Bucket, Client, Item, Refusal, new_item
-from benchmarks.ours import NODES, Cluster, running_cluster
+from benchmarks.ours import Cluster, running_cluster
 from benchmarks.results import Row, alone, compared, seconds
 from benchmarks.sizes import CLIENTS, MIB, SMALL_BYTES, Sizes
 from deploy.cluster_file import GATEWAY
@@ -52,7 +52,9 @@ def by_count(sizes: Sizes, cluster: Cluster) -> Iterator[Row]:
     yield from _growth(tenth, whole)
     stored = cluster.admin.status().object_bytes
     cluster.fleet.stop(GATEWAY)
-    cluster.fleet.stop(*NODES)  # They fold their write-ahead logs, whose size is bounded, into their files.
+    cluster.fleet.stop(
+        *cluster.nodes
+    )  # They fold their write-ahead logs, whose size is bounded, into their files.
     yield alone("Disk, 4 KiB objects", "× their size", _allocated(cluster) / stored, most=5)
 
 
@@ -107,13 +109,13 @@ def _crowd(bucket: Bucket, items: Sequence[Item]) -> None:
 
 
 def _node_peak(cluster: Cluster) -> float:
-    return max(map(cluster.fleet.peak_mib, NODES))
+    return max(map(cluster.fleet.peak_mib, cluster.nodes))
 
 
 def _allocated(cluster: Cluster) -> int:
     """The blocks of every file and directory, the catalog's too."""
     blocks = 0
-    for member in GATEWAY, *NODES:
+    for member in GATEWAY, *cluster.nodes:
         for path in cluster.data_dir(member).rglob("*"):
             with contextlib.suppress(FileNotFoundError):
                 blocks += path.stat().st_blocks

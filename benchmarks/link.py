@@ -5,12 +5,14 @@ The gateway and the replaced node are in rack a, so all that is said to a node o
 
 import random
 import statistics
+import uuid
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import partial
 
 from benchmarks.client import Bucket, Client, Item, new_item
-from benchmarks.ours import NODES, Cluster, running_cluster
+from benchmarks.ours import Cluster, running_cluster
 from benchmarks.results import Row, alone, compared, seconds
 from benchmarks.sizes import KIB, Sizes
 from benchmarks.throttle import Throttle, running_throttle
@@ -19,7 +21,6 @@ PRESETS = ("rs-12", "clay-12", "lrc-12", "msr-12", "mbr-12")
 REPAIR_TIME = "repair time"
 
 _READ_BYTES = 64 * KIB
-_READ_OBJECTS = 24
 
 
 @dataclass
@@ -35,9 +36,9 @@ def measure(sizes: Sizes, presets: Sequence[str] = PRESETS) -> Iterator[Row]:
     """The others stand against the first preset."""
     with (
         running_throttle() as link,
-        running_cluster(lambda node, port: link.relay(port) if node[0] == "b" else port) as cluster,
+        running_cluster(partial(route, link)) as cluster,
     ):
-        taken = {preset: _sample(sizes, cluster, link, preset) for preset in presets}
+        taken = {preset: sample(sizes, cluster, link, preset) for preset in presets}
     for preset, each in taken.items():
         yield compared(f"{preset} {REPAIR_TIME}", "s", each.seconds, presets[0], taken[presets[0]].seconds)
     for preset, each in taken.items():
@@ -46,14 +47,18 @@ def measure(sizes: Sizes, presets: Sequence[str] = PRESETS) -> Iterator[Row]:
         yield compared(f"{preset} 64 KiB GET during a repair", "ms", each.busy_ms, "no repair", each.calm_ms)
 
 
-def _sample(sizes: Sizes, cluster: Cluster, link: Throttle, preset: str) -> Samples:
-    bucket, samples = cluster.bucket(preset, preset), Samples()
-    small = [new_item(_READ_BYTES) for _ in range(_READ_OBJECTS)]
+def route(link: Throttle, node: str, port: int) -> int:
+    return link.relay(port) if node.startswith("b") else port
+
+
+def sample(sizes: Sizes, cluster: Cluster, link: Throttle, code: str) -> Samples:
+    bucket, samples = cluster.bucket(uuid.uuid4().hex, code), Samples()
+    small = [new_item(_READ_BYTES) for _ in range(sizes.small_objects)]
     items = [*small, *(new_item(sizes.large_bytes) for _ in range(sizes.throttled_large))]
     bucket.each(Client.put, items, clients=2)
     link.bits_per_second = sizes.link_bits_per_second
     for _ in range(sizes.slow_rounds):
-        cluster.replace(NODES[0])
+        cluster.replace(cluster.nodes[0])
         before = link.carried_bytes
         report = cluster.repair(len(items))
         samples.seconds.append(report.seconds)
@@ -61,7 +66,7 @@ def _sample(sizes: Sizes, cluster: Cluster, link: Throttle, preset: str) -> Samp
 
         calm = bucket.latencies(lambda client: client.get(random.choice(small)), sizes.turn_seconds / 2)
         samples.calm_ms.append(statistics.mean(calm))
-        cluster.replace(NODES[0])
+        cluster.replace(cluster.nodes[0])
         samples.busy_ms.append(statistics.mean(_during_repair(cluster, len(items), bucket, small)))
     link.bits_per_second = float("inf")
     bucket.each(Client.get, items, clients=2)

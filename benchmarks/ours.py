@@ -3,7 +3,7 @@
 import contextlib
 import shutil
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from benchmarks.client import Bucket
@@ -11,29 +11,32 @@ from benchmarks.fleet import Fleet, new_fleet
 from benchmarks.results import BenchmarkError
 from deploy.admin import Admin
 from deploy.cluster_file import GATEWAY, ClusterFile
+from deploy.errors import DeployError
 from deploy.ports import LOOPBACK, free_port
 from gateway.reports import RepairReport
 from storagenode.credentials import new_secret
 
-NODES = tuple(f"{rack}{number}" for rack in "ab" for number in range(1, 7))
+_TWO_RACKS = tuple(f"{rack}{number}" for rack in "ab" for number in range(1, 7))
 
 Route = Callable[[str, int], int]
 """From a node and the port that it listens on, to the port by which others reach it."""
 
 
 class Cluster:
-    def __init__(self, fleet: Fleet, route: Route, settings: Mapping[str, str]) -> None:
-        self.fleet = fleet
-        self._ports = {name: free_port() for name in (*NODES, GATEWAY, "admin")}
-        endpoints = {"endpoint": _url(self._ports[GATEWAY]), "admin_endpoint": _url(self._ports["admin"])}
-        self._keys = new_secret(20), new_secret()
-        self.admin = Admin(ClusterFile(**endpoints, access_key=self._keys[0], secret_key=self._keys[1]))
+    def __init__(self, fleet: Fleet, route: Route, nodes: Sequence[str], settings: Mapping[str, str]) -> None:
+        self.fleet, self.nodes = fleet, nodes
+        self._ports = {name: free_port() for name in (*nodes, GATEWAY, "admin")}
+        self._keys = access_key, secret_key = new_secret(20), new_secret()
+        s3, admin = _url(self._ports[GATEWAY]), _url(self._ports["admin"])
+        self.admin = Admin(
+            ClusterFile(endpoint=s3, admin_endpoint=admin, access_key=access_key, secret_key=secret_key)
+        )
         self._settings = {
-            "access_key": self._keys[0],
-            "secret_key": self._keys[1],
+            "access_key": access_key,
+            "secret_key": secret_key,
             "cluster_secret": new_secret(),
             "admin_port": str(self._ports["admin"]),
-            "nodes": " ".join(f"{node[0]}/{node}={_url(route(node, self._ports[node]))}" for node in NODES),
+            "nodes": " ".join(f"{node[0]}/{node}={_url(route(node, self._ports[node]))}" for node in nodes),
             "auto_repair": "false",
             "scrub_interval_seconds": "0",
             **settings,
@@ -47,16 +50,15 @@ class Cluster:
             command = [sys.executable, "-m", "regenstore", "serve", role]
             self.fleet.start(member, command, variables | {"OPENBLAS_NUM_THREADS": "1"})
         self.fleet.wait_for_ports(*(self._ports[member] for member in members))
-        self.fleet.wait_until(lambda: self.admin.health().state == "serving", "the gateway serves")
-        self.fleet.wait_until(lambda: len(self._heard()) == len(NODES), "every node answers")
+        self.fleet.wait_until(self._ready, "the gateway serves, and has heard from every node")
 
     def data_dir(self, member: str) -> Path:
         return self.fleet.directory / member
 
-    def bucket(self, name: str = "bench", code: str = "msr-12") -> Bucket:
+    def bucket(self, name: str = "bench", code: str | None = None) -> Bucket:
         bucket = Bucket(self._ports[GATEWAY], f"/{name}", *self._keys)
         with bucket.client() as client:
-            client.create_bucket({"x-regenstore-code": code})
+            client.create_bucket({"x-regenstore-code": code} if code else {})
         return bucket
 
     def replace(self, node: str) -> None:
@@ -73,16 +75,20 @@ class Cluster:
             raise BenchmarkError(f"{shards} shards should have been rebuilt: {report}")
         return report
 
-    def _heard(self) -> list[str]:
-        return [node.id for node in self.admin.status().nodes if node.state != "down"]
+    def _ready(self) -> bool:
+        with contextlib.suppress(DeployError):
+            return sum(node.state != "down" for node in self.admin.status().nodes) == len(self.nodes)
+        return False
 
 
 @contextlib.contextmanager
-def running_cluster(route: Route = lambda _, port: port, **settings: str) -> Iterator[Cluster]:
+def running_cluster(
+    route: Route = lambda _, port: port, nodes: Sequence[str] = _TWO_RACKS, **settings: str
+) -> Iterator[Cluster]:
     with new_fleet() as fleet:
-        cluster = Cluster(fleet, route, settings)
+        cluster = Cluster(fleet, route, nodes, settings)
         with cluster.admin:
-            cluster.start(GATEWAY, *NODES)
+            cluster.start(GATEWAY, *nodes)
             yield cluster
 
 

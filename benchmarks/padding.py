@@ -5,6 +5,7 @@ Their blobs' ids are in the top quarter, because repair takes a placement's blob
 ones first.
 """
 
+import contextlib
 import random
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -12,8 +13,9 @@ from pathlib import Path
 
 import msgspec
 from msgspec.structs import replace
-from sqlalchemy import Connection, Table
+from sqlalchemy import Connection, Engine, Table
 
+from benchmarks.client import key_of
 from gateway.catalog import blobs, engine, names, records, schema
 from gateway.catalog.transaction import Transaction
 
@@ -23,23 +25,29 @@ _ROWS_AT_ONCE = 20_000
 Values = tuple[object, ...]
 
 
-def pad(data_dir: Path, url: str, count: int) -> None:
+@contextlib.contextmanager
+def opened_catalog(data_dir: Path, url: str) -> Iterator[Engine]:
     database = engine.postgres(url) if url else engine.sqlite(data_dir / engine.FILE_NAME)
     try:
-        with engine.writing(database) as connection:
-            if not url:
-                connection.exec_driver_sql("PRAGMA cache_size = -500000")
-            tx = Transaction(connection)
-            for rows in _lookalikes(tx, count):
-                for table, values in rows.items():
-                    _insert(connection, table, values)
-            tx.finish()
-        if url:
-            with database.connect() as connection:  # As autovacuum would have, had the rows come slowly.
-                connection.exec_driver_sql("VACUUM ANALYZE")
-                connection.exec_driver_sql("CHECKPOINT")
+        yield database
     finally:
         database.dispose()
+
+
+def pad(database: Engine, count: int) -> None:
+    with engine.writing(database) as connection:
+        if database.name == "sqlite":
+            connection.exec_driver_sql("PRAGMA cache_size = -500000")
+        tx = Transaction(connection)
+        for rows in _lookalikes(tx, count):
+            for table, values in rows.items():
+                _insert(connection, table, values)
+        tx.finish()
+    if database.name == "postgresql":
+        with database.connect() as connection:  # As would have happened, had the rows come slowly.
+            connection.exec_driver_sql("VACUUM ANALYZE")
+            connection.exec_driver_sql("CHECKPOINT")
+    database.dispose()
 
 
 def _lookalikes(tx: Transaction, count: int) -> Iterator[dict[Table, list[Values]]]:
@@ -51,7 +59,7 @@ def _lookalikes(tx: Transaction, count: int) -> Iterator[dict[Table, list[Values
     for first in range(0, count, _ROWS_AT_ONCE):
         rows: dict[Table, list[Values]] = defaultdict(list)
         for holders, like in draw.choices(objects, k=min(_ROWS_AT_ONCE, count - first)):
-            home, key = located[like.blobs[0].id], draw.randbytes(16).hex()
+            home, key = located[like.blobs[0].id], key_of(draw.randbytes(16))
             blob = replace(home.blob, id=(draw.getrandbits(128) | 3 << 126).to_bytes(16))
             body = names.pack(replace(like, key=key, parts=(replace(like.parts[0], blob=blob),)))
             name, packed = names.of_object(like.bucket, key), msgspec.msgpack.encode(blob)

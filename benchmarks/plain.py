@@ -1,6 +1,6 @@
 """The limit: one uvicorn process that hashes, writes and syncs each object once, with no code and no catalog.
 
-It is served as our own processes are, and hashes while it writes, so that it is a hard mark to reach.
+It is served as our gateway is, and hashes and flushes while it receives, so that it is a hard mark to reach.
 """
 
 import asyncio
@@ -25,6 +25,8 @@ from storagenode.settings import ServerSettings
 
 NAME = "plain uvicorn"
 
+_FLUSH_BYTES = 4 * MIB
+
 _hasher = ThreadPoolExecutor(1)
 
 
@@ -45,11 +47,15 @@ async def _app(scope: Mapping[str, Any], receive: Receive, send: Send) -> None:
 
 async def _put(path: Path, receive: Receive, send: Send) -> None:
     digest, more, staged = hashlib.md5(), True, path.with_suffix(".staged")
+    flushed = 0
     with staged.open("wb", buffering=0) as file:
         while more:
             event = await receive()
             hashed, more = _hasher.submit(digest.update, event["body"]), event["more_body"]
             file.write(event["body"])
+            if file.tell() > flushed + _FLUSH_BYTES:
+                flushed = file.tell()
+                durable.start_writing(file.fileno())
     await asyncio.to_thread(durable.publish, staged, path)
     await asyncio.wrap_future(hashed)
     headers = [(b"etag", digest.hexdigest().encode()), (b"content-length", b"0")]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from benchmarks import swift
 from benchmarks.client import Client, new_item
-from benchmarks.ours import NODES, running_cluster
+from benchmarks.ours import running_cluster
 from benchmarks.results import Row, compared, in_turns
 from benchmarks.sizes import MIB, SMALL_BYTES, Sizes
 
@@ -32,7 +32,7 @@ def _race(count: int, size: int, rounds: int) -> list[list[float]]:
         peer.settle()
 
         def ours() -> float:
-            cluster.replace(NODES[0])
+            cluster.replace(cluster.nodes[0])
             os.sync()
             report = cluster.repair(count)
             return rate(report.bytes_rebuilt, report.seconds)

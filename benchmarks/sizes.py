@@ -15,6 +15,7 @@ class Sizes:
     turn_seconds: float = 1.5
     stripe_bytes: int = 3 * MIB
     large_bytes: int = 64 * MIB
+    small_objects: int = 64
     refilled_large: int = 16
     refilled_small: int = 400
     throttled_large: int = 4
@@ -33,6 +34,7 @@ TRIAL = Sizes(
     turn_seconds=0.05,
     stripe_bytes=96 * KIB,
     large_bytes=2 * MIB,
+    small_objects=8,
     refilled_large=8,
     refilled_small=40,
     throttled_large=2,

@@ -7,11 +7,9 @@ from functools import partial
 
 from benchmarks import plain, swift
 from benchmarks.client import Bucket, Client, Item, new_item
-from benchmarks.ours import NODES, Cluster, running_cluster
+from benchmarks.ours import Cluster, running_cluster
 from benchmarks.results import Row, compared, in_turns, seconds
 from benchmarks.sizes import CLIENTS, MIB, SMALL_BYTES, Sizes
-
-_SMALL_OBJECTS = 64
 
 
 def measure(sizes: Sizes) -> Iterator[Row]:
@@ -21,7 +19,7 @@ def measure(sizes: Sizes) -> Iterator[Row]:
 
 
 def beside(sizes: Sizes, ours: Bucket, peer: Bucket, limit: Bucket) -> Iterator[Row]:
-    large, small = new_item(sizes.large_bytes), [new_item(SMALL_BYTES) for _ in range(_SMALL_OBJECTS)]
+    large, small = new_item(sizes.large_bytes), [new_item(SMALL_BYTES) for _ in range(sizes.small_objects)]
     for bucket in ours, peer, limit:  # This also warms them up.
         bucket.each(Client.put, [large, *small])
         bucket.each(Client.get, [large, *small])
@@ -50,7 +48,7 @@ def beside(sizes: Sizes, ours: Bucket, peer: Bucket, limit: Bucket) -> Iterator[
 
 def degraded(sizes: Sizes, cluster: Cluster) -> Row:
     """One node is dead throughout. It held data of one object, and only parity of the other."""
-    bucket, dead = cluster.bucket(), NODES[0]
+    bucket, dead = cluster.bucket(), cluster.nodes[0]
     by_loss: dict[bool, Item] = {}
     while len(by_loss) < 2:
         item = new_item(sizes.large_bytes)
