@@ -1,6 +1,6 @@
 """From a blob's bytes, a window at a time, to the writes that each of its shards needs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -31,23 +31,21 @@ class Encoder:
 
     def encode(self, chunks: Sequence[Chunk], *, final: bool) -> list[list[Write]]:
         """By shard. Every window but the final one must be whole stripes, and none may be empty."""
-        data = np.frombuffer(b"".join(chunks), np.uint8)
-        first = self._layout.stripes
-        layout = self._layout = replace(self._layout, size=self._layout.size + len(data))
-        spans = list(layout.spans(layout.stripes, first))
-        coded = [self._shards(data[(span.first - first) * layout.stripe_size :], span) for span in spans]
+        first, size = self._layout.stripes, sum(map(len, chunks))
+        layout = self._layout = replace(self._layout, size=self._layout.size + size)
+        spans, stripes = list(layout.spans(layout.stripes, first)), _cut(chunks, layout.stripe_size)
+        coded = [self._shards(stripes, span) for span in spans]
         writes = []
         for index, running in enumerate(self._digests):
-            header = ShardHeader(self._id, index, layout, self._code.definition)
             for span, shards in zip(spans, coded, strict=True):
-                running.update(frames.seal(shards[index], span, header.seeds(span)))
-            if final:
-                header = ShardHeader(self._id, index, layout, self._code.definition, running.digest())
-            packed = header.pack()
+                seeds = frames.seeds(self._id, index, layout.shard_symbols, span, range(layout.shard_symbols))
+                running.update(frames.seal(shards[index], span, seeds))
+            digest = running.digest() if final else bytes(frames.DIGEST_BYTES)
+            header = ShardHeader(self._id, index, layout, self._code.definition, digest).pack()
             writes.append(
                 [
                     Write(
-                        packed,
+                        header,
                         blobs.UPLOAD_ATTEMPT,
                         s.first,
                         s.count,
@@ -63,20 +61,30 @@ class Encoder:
         digests = tuple(running.digest() for running in self._digests)
         return Blob(self._id, self._layout.size, self._code.definition, self._layout.symbol_size, digests)
 
-    def _shards(self, data: np.ndarray, span: Span) -> list[memoryview]:
-        """Each shard's frames, with room for their checksums."""
+    def _shards(self, stripes: Iterator[bytes], span: Span) -> list[memoryview]:
+        """Each shard's frames of the next stripes, with room for their checksums."""
         code, size = self._code, span.symbol_size
-        wanted = span.count * code.K * size
-        if len(data) < wanted:
-            data = np.concatenate([data, np.zeros(wanted - len(data), np.uint8)])
-        stripes = data[:wanted].reshape(span.count, code.K, size)
         coded = np.empty((code.n, span.count, code.alpha, span.frame_size), np.uint8)
         data_runs, parity_runs = _runs(code)
-        for number, stripe in enumerate(stripes):
+        for number in range(span.count):
+            stripe = np.frombuffer(next(stripes).ljust(code.K * size, b"\0"), np.uint8).reshape(code.K, size)
             for run in data_runs:
                 coded[run.array, number, run.rows, :size] = stripe[run.places]
             code.encoder.run([stripe], [coded[run.array, number, run.rows, :size] for run in parity_runs])
         return [shard.data for shard in coded.reshape(code.n, -1)]
+
+
+def _cut(chunks: Sequence[Chunk], size: int) -> Iterator[bytes]:
+    """One stripe at a time, so that it is still in the processor's cache when it is coded."""
+    gathered: list[memoryview] = []
+    room = size
+    for chunk in map(memoryview, chunks):
+        while len(chunk) >= room:
+            yield b"".join([*gathered, chunk[:room]])
+            gathered, chunk, room = [], chunk[room:], size
+        gathered.append(chunk)
+        room -= len(chunk)
+    yield b"".join(gathered)
 
 
 @lru_cache(maxsize=64)
