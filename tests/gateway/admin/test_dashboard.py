@@ -75,6 +75,9 @@ def test_a_kill_and_its_repair_are_seen_and_steered(page, grid, s3, admin):
     with page.expect_response("**/api/repair/controls"):
         page.get_by_label("Rate limit").select_option(label="No rate limit")
     button(page, "Resume").click()
+    expect(button(page, "Pause")).to_be_visible()
+    # A pause that lasts ends the run, and with automatic repair off nothing starts another.
+    admin.post("/api/repair").raise_for_status()
     expect(page.locator("#state")).to_have_text("Healthy")
     expect(page.locator(".totals")).to_contain_text("Shards rebuilt24")
     totals = admin.get("/api/status").json()["repair"]["totals"]
