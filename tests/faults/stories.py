@@ -12,11 +12,14 @@ import pytest
 from gateway.errors import ConditionFailed
 from gateway.model import Condition
 from tests.faults.powercut import Recorder
-from tests.faults.rig import BUCKET, FOUR_NODES, SMALL, Rig
+from tests.faults.rig import BUCKET, SMALL, Rig
 from tests.grid import Bytes
 
 FILE = 150_000
 """Large enough for its shards to be files."""
+
+CLUSTER = {"racks": {"a": 3}, "code": "rs:n=3,k=2"}
+"""Each further node would only repeat the same steps."""
 
 REPLACED = "a1"
 
@@ -92,7 +95,7 @@ class _Guest(Rig):
     """On the ports that the test holds, since the recorded catalog and rosters will name them."""
 
     def __init__(self, directory, ports):
-        super().__init__(directory, **FOUR_NODES)
+        super().__init__(directory, **CLUSTER)
         self._port = lambda name: ports.get(name, 0)
 
 

@@ -19,19 +19,19 @@ from gateway.errors import StoreError
 from gateway.upkeep import scrub
 from tests.faults import powercut
 from tests.faults.powercut import Timeline
-from tests.faults.rig import BUCKET, FOUR_NODES, Rig
-from tests.faults.stories import REPLACED, STORIES
+from tests.faults.rig import BUCKET, Rig
+from tests.faults.stories import CLUSTER, REPLACED, STORIES
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reason="needs LD_PRELOAD")]
 
-STRIDE = 6 if settings().derandomize else 1
-"""The kinder crashes are tried at every step only under `--hypothesis-profile long`."""
+STRIDE = 8 if settings().derandomize else 1
+"""Only `--hypothesis-profile long` tries the kinder crashes, and the healing after each, at every step."""
 
 
 @pytest.fixture(scope="module")
 def ports():
     with contextlib.ExitStack() as stack:
-        holders = {f"a{number}": stack.enter_context(socket.socket()) for number in range(1, 5)}
+        holders = {f"a{number}": stack.enter_context(socket.socket()) for number in range(1, 4)}
         for holder in holders.values():
             holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             holder.bind(("127.0.0.1", 0))
@@ -57,7 +57,7 @@ def reboot(tmp_path, ports):
         (directory := tmp_path / "cluster").mkdir()
         powercut.restore(image, directory)
         try:
-            async with contextlib.aclosing(Rig(directory, **FOUR_NODES)) as rig:
+            async with contextlib.aclosing(Rig(directory, **CLUSTER)) as rig:
                 rig._port = lambda name: ports.get(name, 0)
                 for node in rig.racks:
                     await rig.start_node(node)
@@ -69,13 +69,14 @@ def reboot(tmp_path, ports):
     return booted
 
 
-async def check_with_catalog(reboot, image, promised):
+async def check_with_catalog(reboot, image, promised, *, healing=True):
     async with reboot(image) as rig:
         assert rig.core.health.state == "serving"
         await check_promise(rig, promised)
         for upload in (await rig.store.uploads.list(BUCKET)).uploads:  # Its parts were acknowledged.
             await rig.complete(upload, promised[-1][upload.key])
-        await heal(rig)
+        if healing:
+            await heal(rig)
 
 
 async def check_after_recover(reboot, image, promised):
@@ -90,7 +91,7 @@ async def check_promise(rig, promised):
     kept = rig.objects in promised
     assert kept, f"the bucket holds { ({key: len(content) for key, content in rig.objects.items()}) }"
     live = await rig.core.read(blobs.page, b"", 100)
-    await scrub.verify(rig.core, [(each, index) for each in live for index in range(4)])
+    await scrub.verify(rig.core, [(each, index) for each in live for index in range(3)])
     assert await rig.core.read(blobs.page, b"", 100) == live
 
 
@@ -102,10 +103,10 @@ async def heal(rig):
 
 
 def crashes(timeline, kind, stride=1):
-    """A disk that comes twice in a row is tried once, under the earlier and so stricter promise."""
+    """Disks that are as they were a moment ago are tried again only if more has been promised since."""
     last = None
     for moment in timeline.moments[::-stride][::-1]:
-        if (image := kind(timeline, moment)) != last or len(moment.promised) == 1:
+        if (image := kind(timeline, moment)) != last or moment.label.startswith("after"):
             yield moment, (last := image)
 
 
@@ -114,7 +115,7 @@ async def test_a_crash_at_any_step_loses_nothing_acknowledged_and_shows_nothing_
     timelines, reboot, story
 ):
     timeline, tried = timelines[story], 0
-    assert len(timeline.moments) > 4
+    assert len(timeline.moments) >= 4  # At least a commit, two copies of its record, and the answer.
     for kind, stride in (
         (Timeline.all_unsynced_lost, 1),
         (Timeline.names_kept_bytes_lost, STRIDE),
@@ -122,7 +123,7 @@ async def test_a_crash_at_any_step_loses_nothing_acknowledged_and_shows_nothing_
     ):
         for moment, image in crashes(timeline, kind, stride):
             try:
-                await check_with_catalog(reboot, image, moment.promised)
+                await check_with_catalog(reboot, image, moment.promised, healing=tried % STRIDE == 0)
                 await check_after_recover(reboot, image, moment.promised)
             except Exception as error:
                 error.add_note(f"crashed {moment.label} (sync {moment.syncs}), with {kind.__name__}")

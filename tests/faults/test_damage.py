@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from gateway.errors import Unreadable
 from storagenode import frames
+from storagenode.errors import NodeError
 from storagenode.header import ShardHeader
 from tests.faults import disks
 from tests.faults.rig import BUCKET, FOUR_NODES, LARGE, SMALL
@@ -41,6 +42,33 @@ async def test_a_scrub_mends_records_so_that_a_recovery_can_rely_on_any_copy(sta
     await rig.lose_catalog()
     await rig.operations.recover()
     await rig.check_whole()
+
+
+async def test_a_shard_that_cannot_be_opened_does_not_count_as_present(start):
+    rig = await start(**FOUR_NODES)
+    blob = (await rig.write("object")).blobs[0]
+    path = disks.path_of(rig.directory / (await rig.holders("object"))[0], blob.id, 0)
+    path.unlink()
+    path.mkdir()
+    report = await rig.operations.scrub()
+    assert (report.shards_damaged, report.unrepairable) == (1, [f"{BUCKET}/object"])
+    path.rmdir()
+    assert (await rig.operations.repair()).shards_rebuilt == 1
+
+
+async def test_one_failed_request_does_not_make_a_scrub_skip_a_node(start):
+    rig = await start(**FOUR_NODES)
+    await rig.write("object")
+    await rig.harm("object", "a1")
+    requests = itertools.count()
+
+    async def flaky(real, checks):
+        if not next(requests):
+            raise NodeError("too many open files")
+        return await real(checks)
+
+    with rig.intercepted(["a1"], "check", flaky):
+        assert (await rig.operations.scrub()).shards_rebuilt == 1
 
 
 async def test_directories_that_vanish_under_a_running_node_are_made_again(start):

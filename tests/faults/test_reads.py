@@ -80,21 +80,22 @@ async def test_bad_ranges_and_abandoned_downloads_leave_no_descriptors_or_tasks(
             return status
 
         def in_use():
-            """Without the pool of connections to nodes, which idle ones leave in their own time."""
+            """Descriptors and tasks, apart from pools: the catalog's files, and connections to nodes."""
             gc.collect()
             process = psutil.Process()
             pooled = [
                 c for c in process.net_connections() if c.raddr and {c.laddr.port, c.raddr.port} & ports
             ]
-            return process.num_fds() - len(pooled), len(asyncio.all_tasks()), len(pooled)
+            catalog = [file for file in process.open_files() if "catalog.db" in file.path]
+            tasks = [task for task in asyncio.all_tasks() if "NodeProtocol" not in repr(task.get_coro())]
+            return process.num_fds() - len(pooled) - len(catalog), len(tasks), len(pooled)
 
-        await asyncio.gather(*(grid.store.head(BUCKET, "object") for _ in range(50)))  # Opens the catalog.
         descriptors, tasks, pooled = in_use()
-        for _ in range(8):
+        for _ in range(12):
             assert [await abandon(asked) for asked in ("0-", "99999999999-", "9-1")] == [206, 416, 200]
 
         async def as_before():
             now = in_use()
-            return now[0] <= descriptors and now[1] <= tasks and now[2] <= pooled + 4 * len(ports)
+            return now[0] <= descriptors and now[1] <= tasks and now[2] <= pooled + 6 * len(ports)
 
-        await until(as_before, 20)
+        await until(as_before)

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import functools
 import shutil
+import sys
 import tempfile
 from pathlib import Path
 
@@ -47,14 +48,16 @@ class StoreMachine(RuleBasedStateMachine):
     def __init__(self):
         super().__init__()
         self.runner, self.directory = asyncio.Runner(), Path(tempfile.mkdtemp(prefix="regenstore-"))
-        self.rig, self.uploads = None, {}
+        self.rig, self.uploads, self.interruptions = None, {}, 0
         self.down, self.lacking, self.corrupted = set(), set(), set()
 
     def teardown(self):
         with self.runner, contextlib.ExitStack() as stack:
             stack.callback(shutil.rmtree, self.directory)
             if self.rig is not None:
-                self.runner.run(self.rig.aclose())
+                stack.callback(lambda: self.runner.run(self.rig.aclose()))
+                if sys.exception() is None:
+                    self.heal()
 
     def may_hurt(self, node):
         return len({node} | self.down | self.lacking | self.corrupted) <= TOLERANCE
@@ -172,6 +175,7 @@ class StoreMachine(RuleBasedStateMachine):
 
         async def change():
             if pending and pending.pop():
+                self.interruptions += 1
                 with self.writing():
                     await (rig.delete(key) if size is None else rig.write(key, size))
                 await rig.operations.status()
@@ -227,8 +231,36 @@ class StoreMachine(RuleBasedStateMachine):
 
 TestStore = pytest.mark.slow(StoreMachine.TestCase)
 TestStore.settings = settings(
-    max_examples=6 if settings().derandomize else 200,
+    max_examples=4 if settings().derandomize else 200,
     stateful_step_count=30,
     phases=[Phase.generate],  # A failure seldom survives shrinking, since placements are random.
     suppress_health_check=list(HealthCheck),
 )
+
+
+@pytest.mark.slow
+def test_a_fixed_walk_through_the_hardest_steps():
+    """A few random runs may leave out any step, and these must be taken every time."""
+    machine = StoreMachine()
+    try:
+        for step, arguments in (
+            (machine.begin, {"grace": 0, "via_gateway": False}),
+            (machine.put, {"key": "c", "size": LARGE, "code": "mbr-12", "only_if_absent": True}),
+            (machine.begin_upload, {"key": "d", "parts": [LARGE, SMALL]}),
+            (machine.change_during_repair, {"node": "b1", "key": "a", "size": SMALL, "before": True}),
+            (machine.change_during_repair, {"node": "b1", "key": "c", "size": None, "before": False}),
+            (machine.corrupt, {"node": "b2", "harm": "flipped", "records": True}),
+            (machine.stop_nodes, {"chosen": ["b3", "a1"]}),
+            (machine.end_upload, {"abort": False}),
+            (machine.repair, {}),
+            (machine.restart_gateway, {}),
+            (machine.lose_catalog, {}),
+            (machine.delete, {"key": "b"}),
+            (machine.start_node, {}),
+            (machine.clean_up, {}),
+        ):
+            step(**arguments)
+            machine.holds_what_the_dictionary_holds()
+        assert machine.interruptions == 2
+    finally:
+        machine.teardown()

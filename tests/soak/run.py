@@ -85,17 +85,23 @@ def _audit(cluster, crowd, figures):
     if (scrubbed := admin.scrub()).shards_damaged or scrubbed.shards_checked != len(needed):
         yield f"the cluster said that it was healthy, but a scrub reported {scrubbed}"
 
-    files = [path for directory in directories.values() for path in directory.rglob("*") if path.is_file()]
+    def disk_bytes():
+        files = (path for directory in directories.values() for path in directory.rglob("*"))
+        return sum(path.stat().st_size for path in files if path.is_file())
+
+    allowed = 1.05 * sum(needed.values()) + len(directories) * NODE_OVERHEAD_BYTES
+    with contextlib.suppress(AssertionError):  # Nodes empty their write-ahead logs twice a minute.
+        eventually(lambda: disk_bytes() <= allowed, 60)
     status = admin.status()
     figures.update(
         objects=len(listed),
         object_bytes=sum(entry["Size"] for entry in listed),
         shard_bytes=sum(needed.values()),
-        disk_bytes=sum(path.stat().st_size for path in files),
+        disk_bytes=disk_bytes(),
         shards_rebuilt=status.repair.totals.shards_rebuilt,
         shards_moved=status.repair.totals.shards_moved,
     )
-    if figures["disk_bytes"] > 1.05 * figures["shard_bytes"] + len(directories) * NODE_OVERHEAD_BYTES:
+    if figures["disk_bytes"] > allowed:
         yield f"the nodes use {figures['disk_bytes']} bytes for {figures['shard_bytes']} bytes of shards"
     if status.state != "healthy":
         yield f"the cluster is {status.state}"
