@@ -46,6 +46,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     options = parser.parse_args(arguments)
     if unknown := [name for name in options.parts if name not in PARTS]:
         parser.error(f"there is no part {unknown[0]!r}: choose from {', '.join(PARTS)}")
+    if sys.platform != "linux":
+        parser.error("the benchmark needs Linux; `python -m benchmarks.codec` times the codec anywhere")
     output = options.output / "trial" if options.trial else options.output
     try:
         output.mkdir(parents=True, exist_ok=True)

@@ -1,6 +1,6 @@
 """A catalog of a million objects beside one of ten thousand, on SQLite and on PostgreSQL.
 
-Two clusters get the same real objects. The catalog of one is then padded with objects that have no shards.
+Two clusters get as many real objects. Their catalogs are then padded with objects that have no shards.
 """
 
 import contextlib
@@ -70,7 +70,7 @@ class Side:
                 )
                 admin.set_controls(paused=True)
             finally:
-                fleet.stop(GATEWAY, kill=True)  # The command would go on for minutes.
+                fleet.stop(GATEWAY)  # The command would go on for minutes.
         self.cluster.start(GATEWAY)
         return 1000 * taken
 
@@ -120,7 +120,7 @@ def _compare(sizes: Sizes, database: str, new_url: Callable[[], str]) -> Iterato
 
 @contextlib.contextmanager
 def prepared(sizes: Sizes, cluster: Cluster, objects: int, url: str) -> Iterator[Side]:
-    bucket, items = cluster.bucket(), [new_item(SMALL_BYTES) for _ in range(sizes.few_in_catalog)]
+    bucket, items = cluster.bucket(), [new_item(SMALL_BYTES) for _ in range(sizes.real_in_catalog)]
     bucket.each(Client.put, items)
     cluster.fleet.stop(GATEWAY)
     with opened_catalog(cluster.data_dir(GATEWAY), url) as catalog:

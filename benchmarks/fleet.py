@@ -1,7 +1,9 @@
 """Named processes that work in one temporary directory. Both go when the block ends."""
 
 import contextlib
+import ctypes
 import os
+import signal
 import socket
 import subprocess
 import tempfile
@@ -13,6 +15,7 @@ from benchmarks.results import BenchmarkError
 from deploy.ports import LOOPBACK
 
 _PATIENCE_SECONDS = 180
+_libc, _PR_SET_PDEATHSIG = ctypes.CDLL(None), 1
 
 
 class Fleet:
@@ -30,6 +33,7 @@ class Fleet:
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
+                preexec_fn=lambda: _libc.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL),  # None outlives us.
             )
 
     def finish(self, *names: str) -> None:

@@ -23,6 +23,7 @@ class Sizes:
     transfers: int = 64
     huge_bytes: int = 2048 * MIB
     many_small: int = 20_000
+    real_in_catalog: int = 4000
     few_in_catalog: int = 10_000
     many_in_catalog: int = 1_000_000
 
@@ -41,6 +42,7 @@ TRIAL = Sizes(
     transfers=2,
     huge_bytes=10 * MIB,
     many_small=100,
+    real_in_catalog=50,
     few_in_catalog=100,
     many_in_catalog=1000,
 )

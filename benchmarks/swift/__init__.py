@@ -27,6 +27,8 @@ _DISKS = tuple(f"disk{number}" for number in range(12))
 _FILTERS = ("catch_errors", "gatekeeper", "memcache", "listing_formats", "copy", "dlo")
 """Those that the proxy insists on, and its cache of accounts and containers."""
 _PARTITION_POWER = 6
+_SHORTEST_SECONDS = 0.01
+"""What a refill is taken to have lasted if it was lost in the noise."""
 _POLICY = {
     "name": "coded",
     "default": "true",
@@ -83,7 +85,7 @@ class Swift:
         busy = seconds(self._reconstruct)
         if _fragments(lost) != before:
             raise BenchmarkError("Swift did not rebuild all that its disk had held")
-        return sum(size for size, _ in before.values()), busy - idle
+        return sum(size for size, _ in before.values()), max(busy - idle, _SHORTEST_SECONDS)
 
     def settle(self) -> None:
         """The first pass after a write hashes the disks, which is no part of a refill."""
