@@ -129,6 +129,8 @@ class Condition:
     absent: bool = False
     etags: tuple[str, ...] | None = None
     """The current object must have one of these ETags; "*" matches any. With no object: NoSuchKey."""
+    attributes: Attributes | None = None
+    """The current object, if there is one, must have exactly these."""
 
 
 @dataclass(frozen=True)

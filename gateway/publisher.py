@@ -50,6 +50,8 @@ class Edit:
             raise ConditionFailed(f"{key!r} exists already")
         elif condition.etags is not None and not {"*", current.etag}.intersection(condition.etags):
             raise ConditionFailed(f"{key!r} has the ETag {current.etag}")
+        elif condition.attributes not in (None, current.attributes):
+            raise ConditionFailed(f"{key!r} has other metadata or tags")
         return current
 
     def is_unsettled(self, name: bytes) -> bool:

@@ -62,7 +62,8 @@ async def _rewrite(call: Call, source: tuple[str, str], algorithm: str | None) -
         if onto_itself:
             # Moving an object to another code must not undo a write that lands meanwhile.
             _check_destination(request.headers, original)
-            code, condition = original.code if code is None else code, Condition(etags=(original.etag,))
+            code = original.code if code is None else code
+            condition = Condition(etags=(original.etag,), attributes=original.attributes)
         algorithm = algorithm or (original.checksum.algorithm if original.checksum else None)
         async with aclosing(opened.read(0, original.size)) as chunks:
             payload = _Copied(chunks, original.size, algorithm)

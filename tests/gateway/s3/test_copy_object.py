@@ -2,7 +2,9 @@ import hashlib
 import random
 
 import pytest
+from msgspec.structs import replace
 
+from gateway.model import Attributes
 from gateway.s3 import copy_object
 from tests.gateway.s3.wire import MIB, b64, outcome, refused
 
@@ -74,6 +76,20 @@ def test_moving_an_object_does_not_undo_a_write_that_lands_meanwhile(grid, http,
     moved = http.put(path, headers={"x-amz-copy-source": path, "x-regenstore-code": "rs-12"})
     assert outcome(moved) == (409, "ConditionalRequestConflict")
     assert http.get(path).content == b"rival"
+
+
+def test_moving_an_object_does_not_undo_tags_that_land_meanwhile(grid, http, bucket, monkeypatch):
+    path, put, tagged = f"/{bucket}/k", grid.store.put, Attributes(tags={"by": "rival"})
+    http.put(path, content=DATA)
+
+    async def put_after_a_rival(*arguments, **options):
+        await grid.store.update(bucket, "k", lambda current: replace(current, attributes=tagged))
+        return await put(*arguments, **options)
+
+    monkeypatch.setattr(grid.store, "put", put_after_a_rival)
+    moved = http.put(path, headers={"x-amz-copy-source": path, "x-regenstore-code": "rs-12"})
+    assert outcome(moved) == (409, "ConditionalRequestConflict")
+    assert grid.call(grid.store.head(bucket, "k")).attributes == tagged
 
 
 @pytest.mark.parametrize("key", ["copy", KEY])
