@@ -28,6 +28,7 @@ from gateway.reports import (
     Status,
 )
 from gateway.settings import NodeAddress
+from gateway.shard_map import shard_map
 from gateway.tasks import together
 from gateway.upkeep import draining
 from gateway.upkeep.copies import Copies
@@ -71,7 +72,7 @@ class Operations:
         return await status.status(self._core)
 
     async def shards(self, bucket: str, key: str) -> list[BlobReport]:
-        return await status.shards(self._core, bucket, key)
+        return await shard_map(self._core, bucket, key)
 
     async def repair(self) -> RepairReport:
         """The report covers all that was done meanwhile, by any gateway."""

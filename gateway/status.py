@@ -1,4 +1,4 @@
-"""How safe the data is now. It costs the same for a billion objects as for a thousand."""
+"""How safe the data is now. It is a sum over placements, so its cost does not grow with the objects."""
 
 import asyncio
 from collections import Counter
@@ -6,9 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from codec import Code, kernel
-from gateway import codes
-from gateway.blobs import shard_size
-from gateway.catalog import blobs, cluster, names, records
+from gateway.catalog import blobs, cluster, names
 from gateway.catalog.sessions import Presence
 from gateway.catalog.transaction import Reader
 from gateway.cluster.link import SILENT, Link
@@ -23,13 +21,11 @@ from gateway.repair import totals
 from gateway.repair.backlog import Backlog, Need, need_of
 from gateway.reports import (
     MOST_NAMED,
-    BlobReport,
     Controls,
     DataState,
     Flow,
     NodeReport,
     RepairProgress,
-    ShardReport,
     Status,
 )
 from gateway.upkeep.removal import objection
@@ -84,35 +80,6 @@ def owners(db: Reader, placements: Sequence[Placement]) -> list[str]:
         if len(found) < MOST_NAMED:
             found.update(each.owner for each in blobs.page(db, b"", MOST_NAMED, placement))
     return [names.shown(name) for name in sorted(found)[:MOST_NAMED]]
-
-
-async def shards(core: Core, bucket: str, key: str) -> list[BlobReport]:
-    stored, _ = await core.read(records.current, bucket, key)
-    located = await core.read(blobs.find_all, [blob.id for blob in stored.blobs])
-    reports = []
-    for part in stored.parts:
-        if part.blob and (each := located.get(part.blob.id)):
-            code = await codes.from_definition(part.blob.definition)
-            found = _shard_reports(core.members.view, each.placement, shard_size(code, part.blob))
-            reports.append(BlobReport(part.number, part.blob.id.hex(), part.size, code.name, list(found)))
-    return reports
-
-
-def _shard_reports(view: View, placement: Placement, size: int) -> Iterator[ShardReport]:
-    with_data = {shard for shard, _ in placement.code.data_symbols}
-    for group, indexes in enumerate(placement.code.groups):
-        for index in indexes:
-            slot = placement.slots[index]
-            holder = view.holder(slot) if slot.sound else None
-            yield ShardReport(
-                index,
-                group,
-                holds_data=index in with_data,
-                node=slot.node or None,
-                rack=view.rack(slot),
-                state="missing" if holder is None else "ok" if holder.up else "unreachable",
-                bytes=size,
-            )
 
 
 def _write_margin(view: View, code: Code, table: Sequence[Placement]) -> int:

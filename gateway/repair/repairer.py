@@ -1,17 +1,13 @@
-"""Choosing what to repair or move next. The work is done in short shifts, and planned afresh for each."""
+"""Working through the agenda in short rounds, each planned afresh from the catalog."""
 
 import asyncio
-import contextlib
 import time
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 
 from gateway.catalog import blobs, cluster, names
-from gateway.catalog.blobs import Located
 from gateway.core import Core
-from gateway.placement.balance import Balance
-from gateway.placement.model import Placement
-from gateway.repair import planner, totals
+from gateway.repair import agenda, totals
+from gateway.repair.agenda import Errand, Walk
 from gateway.repair.backlog import Backlog
 from gateway.repair.courier import Courier
 from gateway.repair.executor import Executor
@@ -26,29 +22,6 @@ from storagenode import logs
 _ROUND_SECONDS = 5
 _BUNDLE_BLOBS = 256
 _FEWEST_LANES, _MOST_LANES = 3, 16
-_FIRST_REST_SECONDS, _LONGEST_REST_SECONDS = 5, 600
-_UNLIMITED = 2**63
-
-
-@dataclass
-class _Progress:
-    """One step's walk through the blobs of its placement. Those that it succeeds on leave the placement."""
-
-    cursor: bytes = b""
-    failures: dict[bytes, str] = field(default_factory=dict)
-    rest_seconds: float = _FIRST_REST_SECONDS
-    resting_until: float = 0.0
-    resting_on: int = 0
-    """The number of blobs that it left. More than that ends the rest."""
-    left: int = 0
-
-
-@dataclass(frozen=True)
-class _Errand:
-    step: Step
-    progress: _Progress
-    wanted_bytes: int = _UNLIMITED
-    largest_bytes: int = _UNLIMITED
 
 
 class Repairer:
@@ -56,7 +29,7 @@ class Repairer:
         self._core = core
         self._pacer = Pacer(core.members)
         self._routes = Routes(always_via_gateway=core.settings.repair_via_gateway)
-        self._progress: dict[Step, _Progress] = {}
+        self._walks: dict[Step, Walk] = {}
         self._choosing = asyncio.Lock()
         self._forgotten_at = 0.0
 
@@ -64,14 +37,14 @@ class Repairer:
         """The objects that resting steps have failed on, and why."""
         return {
             owner: (step, reason)
-            for step, progress in self._progress.items()
+            for step, walk in self._walks.items()
             if any(use.placement == step.placement for use in backlog.usages)
-            for owner, reason in progress.failures.items()
+            for owner, reason in walk.failures.items()
         }
 
     async def forget_failures(self) -> None:
         async with self._choosing:
-            self._progress, self._forgotten_at = {}, time.monotonic()
+            self._walks, self._forgotten_at = {}, time.monotonic()
             self._routes.reset()
 
     async def backlog(self) -> Backlog:
@@ -99,24 +72,25 @@ class Repairer:
                     await self._work(errands, backlog, term)
         return True
 
-    async def _errands(self, backlog: Backlog, now: float) -> list[_Errand]:
+    async def _errands(self, backlog: Backlog, now: float) -> list[Errand]:
         members = self._core.members
         if members.state.paused:
             return []
         async with self._choosing:
-            errands, self._progress = await asyncio.to_thread(_choose, backlog, self._progress, now)
+            errands, self._walks = await asyncio.to_thread(agenda.choose, backlog, self._walks, now)
         filling = [node.id for node in backlog.view.nodes.values() if node.filling]
         settled = all(node.up or node.away for node in backlog.view.nodes.values())
         if filling and settled and not (errands or backlog.missing_shards or self.failures(backlog)):
             await self._core.database.write(cluster.flag_nodes, filling, filling=False)
         return errands
 
-    async def _work(self, errands: Sequence[_Errand], backlog: Backlog, term: Term) -> None:
+    async def _work(self, errands: Sequence[Errand], backlog: Backlog, term: Term) -> None:
         core, began = self._core, time.monotonic()
         members, deadline, queue = core.members, began + _ROUND_SECONDS, iter(errands)
         # A node finds its helpers in its roster, which a probe brings up to date.
         version = members.state.roster_version
-        await members.probe(k for k in members.links.values() if k.up and k.status.roster_version < version)
+        up = [link for link in members.links.values() if link.up]
+        await members.probe(link for link in up if link.status.roster_version < version)
 
         async def lane() -> None:
             courier = Courier(core, self._pacer, term, self._routes)
@@ -141,87 +115,21 @@ class Repairer:
         await core.database.write(cluster.add_to_totals, {totals.MILLISECONDS: elapsed})
         totals.log(await core.database.read(cluster.totals) - before)
 
-    async def _walk(self, errand: _Errand, executor: Executor, backlog: Backlog, deadline: float) -> None:
-        step, progress, wanted = errand.step, errand.progress, errand.wanted_bytes
-        if not progress.cursor:
-            progress.failures, progress.left = {}, 0
-        while page := await self._core.database.read(
-            blobs.page, progress.cursor, _BUNDLE_BLOBS, step.placement
-        ):
-            bundle: list[Located] = []
-            room = min(
-                wanted, self._pacer.request_bytes * step.placement.code.alpha // step.legs[0].fetched_symbols
-            )
-            for each in page:
-                if each.shard_bytes > errand.largest_bytes:
-                    progress.left += 1
-                elif not bundle or each.shard_bytes <= room:
-                    bundle.append(each)
-                    room -= each.shard_bytes
-                else:
-                    break
-                cursor = each.blob.id
-            if bundle:
-                self._note(progress, await executor.run(step, bundle, backlog.view))
-            progress.cursor = cursor
-            wanted -= _size(bundle)
+    async def _walk(self, errand: Errand, executor: Executor, backlog: Backlog, deadline: float) -> None:
+        step, walk, wanted = errand.step, errand.walk, errand.wanted_bytes
+        if not walk.cursor:
+            walk.failures, walk.left_behind = {}, 0
+        while page := await self._core.database.read(blobs.page, walk.cursor, _BUNDLE_BLOBS, step.placement):
+            room = self._pacer.request_bytes * step.placement.code.alpha // step.legs[0].fetched_symbols
+            bundle, passed = errand.bundle(page, min(room, wanted))
+            failures = await executor.run(step, bundle, backlog.view) if bundle else {}
+            walk.cursor = passed[-1].blob.id
+            walk.left_behind += len(passed) - len(bundle) + len(failures)
+            for owner, reason in failures.items():
+                if len(walk.failures) < MOST_NAMED:
+                    walk.failures[owner] = reason
+                    logs.warning("not repaired", object=names.shown(owner), reason=reason)
+            wanted -= sum(each.shard_bytes for each in bundle)
             if wanted <= 0 or time.monotonic() > deadline:
                 return
-        progress.cursor = b""
-        if progress.left:
-            progress.resting_on, progress.resting_until = (
-                progress.left,
-                time.monotonic() + progress.rest_seconds,
-            )
-            progress.rest_seconds = min(2 * progress.rest_seconds, _LONGEST_REST_SECONDS)
-
-    def _note(self, progress: _Progress, failures: dict[bytes, str]) -> None:
-        progress.left += len(failures)
-        for owner, reason in failures.items():
-            if len(progress.failures) < MOST_NAMED:
-                progress.failures[owner] = reason
-                logs.warning("not repaired", object=names.shown(owner), reason=reason)
-
-
-def _choose(
-    backlog: Backlog, known: dict[Step, _Progress], now: float
-) -> tuple[list[_Errand], dict[Step, _Progress]]:
-    """The most endangered placements; else those that are misplaced; else one shift towards balance."""
-    view, kept = backlog.view, {}
-    items = {use.placement: use.items for use in backlog.usages}
-
-    def ready(placement: Placement, steps: Sequence[Step]) -> Iterator[_Errand]:
-        """One step at most, since two would race for the same blobs."""
-        for step in steps:
-            progress = kept[step] = known.get(step) or _Progress()
-            if now >= progress.resting_until or items[placement] > progress.resting_on:
-                yield _Errand(step, progress)
-                return
-
-    errands: list[_Errand] = []
-    danger = None
-    for use, need in backlog.needs:
-        if errands and need.tolerance != danger:
-            break
-        if need.rebuilds:
-            errands += ready(use.placement, planner.repairs(view, use.placement, need.rebuilds))
-            danger = need.tolerance
-    if not errands:
-        for use, need in backlog.needs:
-            errands += ready(use.placement, [planner.move(use.placement, need.moves)] if need.moves else [])
-    if not errands:
-        with contextlib.suppress(StopIteration):
-            errands.append(
-                next(
-                    _Errand(errand.step, errand.progress, max(shift.wanted, 1), shift.largest)
-                    for shift in Balance(view, backlog.usages).shifts()
-                    for errand in ready(shift.placement, [planner.move(shift.placement, shift.homes)])
-                )
-            )
-    if errands:  # The steps that were not looked at may still be wanted.
-        kept = {step: progress for step, progress in known.items() if step.placement in items} | kept
-    return errands, kept
-
-
-def _size(bundle: Sequence[Located]) -> int:
-    return sum(each.shard_bytes for each in bundle)
+        walk.finish()
