@@ -78,7 +78,7 @@ def _cut(chunks: Sequence[Chunk], size: int) -> Iterator[bytes]:
     """One stripe at a time, so that it is still in the processor's cache when it is coded."""
     gathered: list[memoryview] = []
     room = size
-    for chunk in map(memoryview, chunks):
+    for chunk in (memoryview(each) for each in chunks):
         while len(chunk) >= room:
             yield b"".join([*gathered, chunk[:room]])
             gathered, chunk, room = [], chunk[room:], size

@@ -7,9 +7,9 @@ from typing import Any
 import msgspec
 from sqlalchemy import (
     ColumnElement,
+    Executable,
     Integer,
     LargeBinary,
-    Select,
     bindparam,
     case,
     cast,
@@ -40,7 +40,7 @@ _OBJECTS = (
 )
 
 
-def _skip_scan() -> Select[Any]:
+def _skip_scan() -> Executable:
     """Like _OBJECTS, but of the keys under a common prefix only the first, all in one statement."""
     mark, skipped = bindparam("mark", type_=LargeBinary), bindparam("skipped", type_=Integer)
 
