@@ -22,7 +22,7 @@ class Walk:
     left_behind: int = 0
     failures: dict[bytes, str] = field(default_factory=dict)
     """Why, by owner."""
-    _rest_seconds: float = _FIRST_REST_SECONDS
+    _rest_seconds: float = 0.0
     _resting_until: float = 0.0
     _resting_on: int = 0
 
@@ -30,8 +30,8 @@ class Walk:
         """A walk that left blobs behind rests before the next, and longer each time."""
         self.cursor = b""
         if self.left_behind:
+            self._rest_seconds = min(2 * self._rest_seconds or _FIRST_REST_SECONDS, _LONGEST_REST_SECONDS)
             self._resting_on, self._resting_until = self.left_behind, time.monotonic() + self._rest_seconds
-            self._rest_seconds = min(2 * self._rest_seconds, _LONGEST_REST_SECONDS)
 
     def is_due(self, now: float, blobs: int) -> bool:
         """New blobs in the placement end a rest."""

@@ -1,7 +1,6 @@
 """Repair starts by itself, finishes, and tells the truth."""
 
 import asyncio
-import functools
 import itertools
 import random
 import time
@@ -13,7 +12,7 @@ from gateway import damage
 from gateway.catalog import blobs
 from gateway.catalog.blobs import Damage
 from gateway.errors import Unreadable
-from gateway.repair import repairer
+from gateway.repair import agenda
 from storagenode.header import ShardHeader
 from storagenode.messages import Failure
 from tests.faults import disks
@@ -145,8 +144,8 @@ async def test_a_repair_that_was_asked_for_ends_though_its_failures_outlast_thei
     await rig.write("object", SMALL)
     for node in ("a1", "a2", "a3"):
         await rig.harm("object", node)
-    monkeypatch.setattr(repairer, "_Progress", functools.partial(repairer._Progress, rest_seconds=1e-9))
-    monkeypatch.setattr(repairer, "_LONGEST_REST_SECONDS", 1e-9)
+    monkeypatch.setattr(agenda, "_FIRST_REST_SECONDS", 1e-9)
+    monkeypatch.setattr(agenda, "_LONGEST_REST_SECONDS", 1e-9)
     async with asyncio.timeout(60):
         assert (await rig.operations.scrub()).unrepairable == [f"{BUCKET}/object"]
 
