@@ -87,10 +87,10 @@ async def check_after_recover(reboot, image, promised):
 
 async def check_promise(rig, promised):
     """And every shard that the catalog counts on is there."""
+    live = await rig.core.read(blobs.page, b"", 100)  # Before any read, which also reports damage.
     rig.objects = await rig.held()
     kept = rig.objects in promised
     assert kept, f"the bucket holds { ({key: len(content) for key, content in rig.objects.items()}) }"
-    live = await rig.core.read(blobs.page, b"", 100)
     await scrub.verify(rig.core, [(each, index) for each in live for index in range(3)])
     assert await rig.core.read(blobs.page, b"", 100) == live
 

@@ -13,6 +13,8 @@ pytestmark = ON_CONTAINERS
 
 LARGE = 48 * MIB
 """More than the sockets and the gateway buffer, so that a fault lands inside the transfer."""
+HUGE = 96 * MIB
+"""The same for a GET. Docker's proxy may take in 40 MiB, and the gateway reads 18 MiB ahead of it."""
 
 
 @pytest.fixture(scope="module")
@@ -139,9 +141,9 @@ def test_a_get_outlasts_a_fault_in_its_midst(client, cluster, objects, fault):
 
     def strike():
         fault(victim)
-        assert fetched() - before < LARGE * 3 / 4, "the gateway had read the object before the fault"
+        assert fetched() - before < HUGE * 3 / 4, "the gateway had read the object before the fault"
 
-    objects.put("large", LARGE)
+    objects.put("large", HUGE)
     victim, before = objects.data_holder("large"), fetched()
     objects.check("large", once_begun=strike)
 
