@@ -70,6 +70,13 @@ class Core:
         self.require_serving()
         return await self.database.read(query, *args, **kwargs)
 
+    async def look_up(
+        self, query: Callable[Concatenate[Reader, P], T], *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        """The same, for a row or two."""
+        self.require_serving()
+        return await self.database.look_up(query, *args, **kwargs)
+
     async def look_after_catalog(self) -> None:
         """Open the catalog if need be, learn what has changed there, and keep the session alive."""
         async with self._looking:

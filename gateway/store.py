@@ -37,7 +37,7 @@ class Store:
         return await self._publisher.commit(create)
 
     async def bucket(self, name: str) -> Bucket:
-        return await self._core.read(records.bucket, name)
+        return await self._core.look_up(records.bucket, name)
 
     async def buckets(self) -> Sequence[Bucket]:
         return await self._core.read(records.buckets)
@@ -89,13 +89,13 @@ class Store:
             return await self._publisher.commit(commit)
 
     async def head(self, bucket: str, key: str) -> StoredObject:
-        return (await self._core.read(records.current, bucket, key))[0]
+        return (await self._core.look_up(records.current, bucket, key))[0]
 
     @contextlib.asynccontextmanager
     async def open(self, bucket: str, key: str) -> AsyncIterator[OpenObject]:
         """This version stays readable until the block ends, even if it is overwritten or deleted."""
         with self._core.session.pin(names.of_object(bucket, key)) as pin:
-            found, pin.since, placements = await self._core.read(_find_for_reading, bucket, key)
+            found, pin.since, placements = await self._core.look_up(_find_for_reading, bucket, key)
             yield OpenObject(self._core, found, placements)
 
     async def update(

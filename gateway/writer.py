@@ -58,7 +58,7 @@ class Writer:
 
     async def code_for(self, bucket: str, spec: str | None) -> Code:
         """The object's own choice, else its bucket's, else the gateway's."""
-        found = await self._core.read(records.bucket, bucket)
+        found = await self._core.look_up(records.bucket, bucket)
         return await self.usable_code(spec if spec is not None else found.code or self._core.settings.code)
 
     @contextlib.asynccontextmanager

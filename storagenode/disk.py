@@ -39,6 +39,10 @@ _DAMAGE = {"EIO", "EBADMSG", "EUCLEAN", "EACCES", "EISDIR", "ENOTDIR"}
 _FILE_NAME = re.compile(r"([0-9a-f]{32})\.([0-9]+)(?:\.([0-9]+))?")
 
 
+class NotInIndex(Exception):
+    """The shard may be a file, and the caller wanted none opened."""
+
+
 def is_blank(directory: Path) -> bool:
     """Whether a directory with no identity may be formatted, which is so only if it holds no data."""
     if any(directory.glob("shards/*/*")):
@@ -113,10 +117,12 @@ class Disk:
         return failures
 
     @contextlib.contextmanager
-    def open(self, blob: bytes, index: int) -> Iterator[OpenShard]:
+    def open(self, blob: bytes, index: int, *, files: bool = True) -> Iterator[OpenShard]:
         with translated(), contextlib.ExitStack() as stack:
             if (content := self._from_index(blob, index)) is not None:
                 shard = OpenShard.of_bytes(content)
+            elif not files:
+                raise NotInIndex
             else:
                 try:
                     descriptor = os.open(self._path(Held(blob, index)), os.O_RDONLY)

@@ -66,6 +66,11 @@ class Index:
             self._reader.close()
             self._writer.close()
 
+    @property
+    def busy(self) -> bool:
+        """Whether a read would have to wait for another."""
+        return self._read_lock.locked()
+
     def size_bytes(self) -> int:
         return int(self._rows("PRAGMA page_count")[0][0]) * PAGE_BYTES
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from storagenode import disk, frames, identity, logs
-from storagenode.disk import Disk
+from storagenode.disk import Disk, NotInIndex
 from storagenode.errors import NewerFormat, NodeError, NodeUnreachable, ShardDamaged, StartupError, WrongDisk
 from storagenode.layout import Span
 from storagenode.messages import (
@@ -41,6 +41,8 @@ RECORD_PAGE_BYTES = 2**20
 TIDY_EVERY_SECONDS = 30
 CONCURRENT_REBUILDS = 2
 DISK_THREADS = 16
+READS_ON_THE_LOOP = 16
+"""The index serves one read at a time, so for a few small shards a thread adds only the cost of the trip."""
 
 
 class Node:
@@ -106,6 +108,9 @@ class Node:
         return await self._threads.run(self.disk.store, batch)
 
     async def read(self, batch: Reads) -> list[Symbols]:
+        if not batch.for_repair and len(batch.items) <= READS_ON_THE_LOOP and not self.disk.index.busy:
+            with contextlib.suppress(NotInIndex):
+                return _read_all(self.disk, batch.items, files=False)
         results = await self._threads.run(_read_all, self.disk, batch.items)
         if batch.for_repair:
             self._helper_requests += 1
@@ -201,20 +206,20 @@ class Node:
             raise WrongDisk(f"its directory already belongs to node {self.disk.identity.node}")
 
 
-def _read_all(source: Disk, reads: tuple[Read, ...]) -> list[Symbols]:
+def _read_all(source: Disk, reads: tuple[Read, ...], files: bool = True) -> list[Symbols]:
     results = []
     room = MAX_MESSAGE_BYTES
     for read in reads:
         try:
-            results.append(_read(source, read, room))
+            results.append(_read(source, read, room, files))
         except NodeError as error:
             results.append(Symbols(failure=Failure.of(error)))
         room -= results[-1].disk_bytes
     return results
 
 
-def _read(source: Disk, read: Read, room: int) -> Symbols:
-    with source.open(read.blob, read.index) as shard:
+def _read(source: Disk, read: Read, room: int, files: bool) -> Symbols:
+    with source.open(read.blob, read.index, files=files) as shard:
         span = _span_of(shard, read)
         if span.count * len(read.symbols) * span.frame_size > room:
             raise ValueError(f"a reply may have {MAX_MESSAGE_BYTES} bytes at most")

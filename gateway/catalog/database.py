@@ -4,6 +4,7 @@ import contextlib
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
@@ -24,6 +25,7 @@ T = TypeVar("T")
 Operation = Callable[[Transaction], Any]
 
 _WRITES_PER_COMMIT = 200
+_LOOKUPS_PER_TRIP = 64
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,8 @@ class Database:
         self._readers = Threads(engine.CONNECTIONS - 1, "catalog-read")
         self._writer = Threads(1, "catalog-write")
         self._tasks = Tasks()
-        self._batcher = Batcher(self._commit, self._tasks, _WRITES_PER_COMMIT)
+        self._writes = Batcher(self._commit, self._tasks, _WRITES_PER_COMMIT)
+        self._lookups = Batcher(partial(self.read, _look_up_all), self._tasks, _LOOKUPS_PER_TRIP)
 
     async def migrate(self) -> None:
         await self._run(self._writer, lambda: engine.migrate(self._engine))
@@ -60,6 +63,17 @@ class Database:
 
         return await self._run(self._readers, run)
 
+    async def look_up(
+        self, query: Callable[Concatenate[Reader, P], T], *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        """A read of a row or two. On SQLite, those that arrive together share one trip to a thread.
+
+        Their requests then also go on together, and share their messages to the nodes.
+        """
+        if self.shared:  # Each waits for the network, so they are better off side by side.
+            return await self.read(query, *args, **kwargs)
+        return cast(T, _result(await self._lookups.submit(lambda db: query(db, *args, **kwargs))))
+
     async def write(
         self, operation: Callable[Concatenate[Transaction, P], T], *args: P.args, **kwargs: P.kwargs
     ) -> T:
@@ -67,10 +81,7 @@ class Database:
 
         If it raises, it has changed nothing. After CatalogUnreachable, it may or may not have committed.
         """
-        outcome = await self._batcher.submit(lambda tx: operation(tx, *args, **kwargs))
-        if isinstance(outcome, _Raised):
-            raise outcome.error
-        return cast(T, outcome)
+        return cast(T, _result(await self._writes.submit(lambda tx: operation(tx, *args, **kwargs))))
 
     async def verify(self) -> None:
         """Have SQLite read its whole file, and note any corruption."""
@@ -152,3 +163,21 @@ class Database:
             if name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):
                 self.corruption = reason
             raise CatalogUnreachable(f"the catalog cannot be used: {reason}") from error
+
+
+def _look_up_all(db: Reader, queries: list[Callable[[Reader], Any]]) -> list[Any]:
+    outcomes = []
+    for query in queries:
+        try:
+            outcomes.append(query(db))
+        except DBAPIError:
+            raise
+        except Exception as error:
+            outcomes.append(_Raised(error))
+    return outcomes
+
+
+def _result(outcome: object) -> object:
+    if isinstance(outcome, _Raised):
+        raise outcome.error
+    return outcome
