@@ -23,7 +23,7 @@ _MIGRATION_LOCK = 0x72_67_73_74
 def sqlite(path: Path) -> Engine:
     engine = _engine(URL.create("sqlite", database=str(path)), {"timeout": 30, "check_same_thread": False})
     _on_connect(engine, "PRAGMA journal_mode = WAL", "PRAGMA synchronous = FULL", "PRAGMA fullfsync = ON")
-    _on_connect(engine, f"PRAGMA journal_size_limit = {2**20}", "PRAGMA cache_size = -8192")
+    _on_connect(engine, f"PRAGMA journal_size_limit = {2**20}")
     return engine
 
 

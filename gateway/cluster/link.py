@@ -20,6 +20,8 @@ _ALONE_BYTES = 128 * 2**10
 """Larger items gain nothing from a batch, and would hold up the small ones."""
 _ITEM_BYTES = 4096
 """What an item costs a node besides its bytes."""
+_LINGER_SECONDS = 0.008
+"""Each batch of writes costs the node a sync, which is worth sharing."""
 
 # Silence is counted in waits of a second, not by the clock, so that a stall of the gateway blames no node.
 _WAITS_UNTIL_DOWN = 3
@@ -43,7 +45,7 @@ class Link:
         self._connect, self._tasks, self._changed = connect, tasks, changed
         self._network = connect()
         self.client = self._network.client(row.url, row.disk)
-        self._stores = Batcher(self._store, tasks, _BATCH_BYTES)
+        self._stores = Batcher(self._store, tasks, _BATCH_BYTES, _LINGER_SECONDS)
         self._reads = Batcher(self._read, tasks, _BATCH_BYTES)
 
     @property

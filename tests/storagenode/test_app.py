@@ -27,6 +27,15 @@ async def test_a_node_returns_the_symbols_that_are_named_and_reads_no_others(nod
     assert reply.disk_bytes == 2 * step
 
 
+async def test_one_request_may_name_small_large_and_absent_shards(node):
+    shards = [shard_of(size, index) for index, size in enumerate((SMALL, LARGE))]
+    for _, writes in shards:
+        assert not any(await node.client.store(Store(writes)))
+    *replies, absent = await node.client.read(Reads(tuple(Read(BLOB, i, 0, 1, (0,)) for i in range(3))))
+    firsts = [bytes(writes[0].frames[: header.layout.span(0, 1).frame_size]) for header, writes in shards]
+    assert ([bytes(reply.frames) for reply in replies], absent.failure.kind) == (firsts, "absent")
+
+
 @pytest.mark.parametrize("size", [SMALL, LARGE])
 async def test_a_shard_that_misses_its_digest_is_not_published(node, size):
     header, writes = shard_of(size)

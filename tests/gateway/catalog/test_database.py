@@ -8,7 +8,7 @@ from sqlalchemy import text
 from gateway.catalog import cluster, records, sessions
 from gateway.catalog.database import Database
 from gateway.catalog.schema import metadata
-from gateway.errors import Unavailable
+from gateway.errors import NoSuchBucket, Unavailable
 from storagenode.errors import StartupError
 from tests.gateway.catalog import filling
 
@@ -38,6 +38,13 @@ async def test_a_write_that_fails_half_way_leaves_nothing_and_spares_the_rest_of
     )
     assert [type(outcome) for outcome in outcomes] == [type(None), KeyError, type(None)]
     assert [bucket.name for bucket in await database.read(records.buckets)] == ["before", "later"]
+
+
+async def test_a_lookup_that_fails_spares_those_that_came_with_it(database):
+    await database.write(filling.make_bucket, "there")
+    lookups = (database.look_up(records.bucket, name) for name in ("there", "absent", "there"))
+    first, absent, last = await asyncio.gather(*lookups, return_exceptions=True)
+    assert (first.name, type(absent), last.name) == ("there", NoSuchBucket, "there")
 
 
 async def test_versions_never_repeat(database):
