@@ -4,11 +4,13 @@ import contextlib
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import codec
+from benchmarks import disk
 from benchmarks.client import Bucket, Client, Item, Refusal, new_item
 from benchmarks.ours import Cluster, running_cluster
-from benchmarks.results import Row, alone, compared, seconds
+from benchmarks.results import Row, alone, compared, in_turns, seconds
 from benchmarks.sizes import CLIENTS, MIB, SMALL_BYTES, Sizes
 from deploy.cluster_file import GATEWAY
 
@@ -35,13 +37,15 @@ def measure(sizes: Sizes) -> Iterator[Row]:
 
 
 def by_size(sizes: Sizes, cluster: Cluster) -> Iterator[Row]:
+    both = sizes.huge_bytes // 10, sizes.huge_bytes
     tenth, whole = (
-        _run(cluster, f"{size / MIB:,.0f} MiB", sizes.slow_rounds, 1, size, clients=1)
-        for size in (sizes.huge_bytes // 10, sizes.huge_bytes)
+        _run(cluster, f"{size / MIB:,.0f} MiB", sizes.slow_rounds, 1, size, clients=1) for size in both
     )
     yield alone(f"Gateway, an object of {whole.name}", "MiB", whole.gateway_mib, most=400)
     yield alone(f"Node, an object of {whole.name}", "MiB", whole.node_mib, most=120)
     yield from _growth(tenth, whole)
+    less, more = in_turns(sizes.slow_rounds, *(partial(disk.write_seconds, size) for size in both))
+    yield compared(f"{disk.NAME.capitalize()}, {whole.name}", "s", more, tenth.name, less)
 
 
 def by_count(sizes: Sizes, cluster: Cluster) -> Iterator[Row]:
@@ -52,9 +56,8 @@ def by_count(sizes: Sizes, cluster: Cluster) -> Iterator[Row]:
     yield from _growth(tenth, whole)
     stored = cluster.admin.status().object_bytes
     cluster.fleet.stop(GATEWAY)
-    cluster.fleet.stop(
-        *cluster.nodes
-    )  # They fold their write-ahead logs, whose size is bounded, into their files.
+    # As they stop, they fold their write-ahead logs, whose size is bounded, into their files.
+    cluster.fleet.stop(*cluster.nodes)
     yield alone("Disk, 4 KiB objects", "× their size", _allocated(cluster) / stored, most=5)
 
 

@@ -1,11 +1,11 @@
-"""PUT and GET, beside Swift and beside the limit of one plain server."""
+"""PUT and GET, beside Swift and beside the limits of one plain server and of the disk."""
 
 import random
 import statistics
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
-from benchmarks import plain, swift
+from benchmarks import disk, plain, swift
 from benchmarks.client import Bucket, Client, Item, new_item
 from benchmarks.ours import Cluster, running_cluster
 from benchmarks.results import Row, compared, in_turns, seconds
@@ -37,6 +37,12 @@ def beside(sizes: Sizes, ours: Bucket, peer: Bucket, limit: Bucket) -> Iterator[
 
     name = f"{large.size // MIB} MiB"
     yield from race(f"{name} PUT", "MB/s", lambda each: speed(each, Client.put, [new_item(large.size)]), 4)
+    we, most = in_turns(
+        sizes.rounds,
+        lambda: speed(ours, Client.put, [new_item(large.size)]),
+        lambda: large.size / disk.write_seconds(large.size) / 1e6,
+    )
+    yield compared(f"{name} PUT", "MB/s", we, disk.NAME, most)
     yield from race(f"{name} GET", "MB/s", lambda each: speed(each, Client.get, [large] * 3), 3)
     put = partial(small_rate, lambda client: client.put(new_item(SMALL_BYTES)))
     yield from race(f"4 KiB PUT, {CLIENTS} clients", "per s", put, 15)

@@ -142,9 +142,8 @@ class _Gathering:
             while time.monotonic() < deadline:
                 troubles = len(self._failures) + len(self._late)
                 until = asyncio.FIRST_COMPLETED if troubles else asyncio.ALL_COMPLETED
-                for future in (await asyncio.wait(self._waiting, timeout=HEDGE_SECONDS, return_when=until))[
-                    0
-                ]:
+                done, _ = await asyncio.wait(self._waiting, timeout=HEDGE_SECONDS, return_when=until)
+                for future in done:
                     self._take(self._waiting.pop(future)[0], future.result())
                 if outcome := self._finished():
                     return outcome

@@ -15,6 +15,8 @@ from storagenode.messages import Record
 
 _JOINED = blobs.join(placements, placements.c.id == blobs.c.placement)
 _LOCATED = select(blobs.c.body, blobs.c.owner, blobs.c.shard_bytes, placements.c.body).select_from(_JOINED)
+_PAGE = _LOCATED.where(blobs.c.id > bindparam("after")).order_by(blobs.c.id).limit(bindparam("most"))
+_PAGE_OF = _PAGE.where(blobs.c.placement == bindparam("that"))
 _AMONG = _LOCATED.where(blobs.c.id.in_(bindparam("ids", expanding=True)))
 _THAT = blobs.c.id == bindparam("that")
 _WHERE_LIVE = select(placements.c.body).select_from(_JOINED).where(_THAT)
@@ -73,10 +75,9 @@ def find_all(db: Reader, ids: Sequence[bytes]) -> dict[bytes, Located]:
 
 
 def page(db: Reader, after: bytes, limit: int, placement: Placement | None = None) -> list[Located]:
-    query = _LOCATED.where(blobs.c.id > after).order_by(blobs.c.id).limit(limit)
-    if placement is not None:
-        query = query.where(blobs.c.placement == placement.id)
-    return [_located(row) for row in db.rows(query)]
+    if placement is None:
+        return [_located(row) for row in db.rows(_PAGE, after=after, most=limit)]
+    return [_located(row) for row in db.rows(_PAGE_OF, after=after, most=limit, that=placement.id)]
 
 
 def usages(db: Reader) -> list[Usage]:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass
 
-from sqlalchemy import delete, insert, select, update
+from sqlalchemy import delete, insert, select, text, update
 
 from gateway.catalog.schema import cluster, counters, metadata, nodes
 from gateway.catalog.transaction import Reader, Transaction
@@ -58,6 +58,10 @@ class ClusterState:
 
 _CLUSTER = select(*(column for column in cluster.c if column.name != "row"))
 _NODES = select(nodes)
+_ADD_TO_TOTAL = text(
+    "INSERT INTO counters (name, value) VALUES (:name, :amount) "
+    "ON CONFLICT (name) DO UPDATE SET value = counters.value + excluded.value"
+)
 
 
 def state(db: Reader) -> ClusterState:
@@ -117,8 +121,4 @@ def totals(db: Reader) -> Counter[str]:
 
 
 def add_to_totals(tx: Transaction, amounts: Mapping[str, int]) -> None:
-    for name, amount in amounts.items():
-        if not tx.change(
-            update(counters).where(counters.c.name == name).values(value=counters.c.value + amount)
-        ):
-            tx.change(insert(counters), name=name, value=amount)
+    tx.change_each(_ADD_TO_TOTAL, [{"name": name, "amount": amount} for name, amount in amounts.items()])

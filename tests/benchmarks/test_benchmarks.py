@@ -74,5 +74,5 @@ def test_the_parts_run_on_a_real_cluster(limit):
             assert min(side.get(), side.page(folders=True), side.start_of_repair("a1")) > 0
         rows = [*store.beside(sizes, cluster.bucket(), cluster.bucket("peer"), limit)]
         rows += [*cost.by_size(sizes, cluster), store.degraded(sizes, cluster)]
-    assert len(rows) == 16
+    assert len(rows) == 18
     assert all(row.ours.median > 0 for row in rows)
