@@ -4,7 +4,6 @@ import contextlib
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
@@ -51,7 +50,7 @@ class Database:
         self._writer = Threads(1, "catalog-write")
         self._tasks = Tasks()
         self._writes = Batcher(self._commit, self._tasks, _WRITES_PER_COMMIT)
-        self._lookups = Batcher(partial(self.read, _look_up_all), self._tasks, _LOOKUPS_PER_TRIP)
+        self._lookups = Batcher(self._fetch, self._tasks, _LOOKUPS_PER_TRIP)
 
     async def migrate(self) -> None:
         await self._run(self._writer, lambda: engine.migrate(self._engine))
@@ -117,6 +116,9 @@ class Database:
         for pool in (self._readers, self._writer):
             await pool.aclose()
         self._engine.dispose()
+
+    async def _fetch(self, queries: list[Callable[[Reader], Any]]) -> list[Any]:
+        return await self.read(_look_up_all, queries)
 
     async def _commit(self, operations: list[Operation]) -> list[Any]:
         return await self._run(self._writer, lambda: self._commit_all(operations))
