@@ -89,10 +89,8 @@ def transfer_routes(store: Store, access: Access, stall_seconds: float) -> APIRo
         if session is None:
             raise HTTPException(401, "a ticket belongs to a session: sign in to the dashboard")
         # The page can say why an object is unreadable. A browser's list of downloads cannot.
-        async with (
-            store.open(*name) as opened,
-            aclosing(opened.read(0, min(1, opened.object.size))) as chunks,
-        ):
+        # So begin as the download will: one byte would prove only that its own node is up.
+        async with store.open(*name) as opened, aclosing(opened.read(0, opened.object.size)) as chunks:
             await anext(chunks, None)
         return {"ticket": access.ticket(session, *name)}
 

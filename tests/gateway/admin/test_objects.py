@@ -100,7 +100,8 @@ def test_a_stalled_upload_is_dropped_and_stores_nothing(grid, browser, s3, tmp_p
 def test_an_unreadable_object_gets_an_error_in_place_of_a_download(grid, browser, s3):
     s3.put("/files/far", content=DATA[:100_000]).raise_for_status()
     ticket = with_ticket(browser, "far")
-    away = [f"{rack}{number}" for rack in "ab" for number in range(1, 6)]
+    (blob,) = grid.call(grid.operations.shards("files", "far"))
+    away = [shard.node for shard in blob.shards[2:]]  # Its first bytes stay in reach.
     for node in away:
         grid.call(grid.stop_node(node))
     try:
