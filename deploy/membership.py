@@ -29,13 +29,15 @@ def start(cluster: Cluster, node_id: str) -> NodeReport:
         return _wait_for(cluster, node_id)
 
 
-def replace_node(cluster: Cluster, node_id: str) -> NodeReport:
+def replace_node(cluster: Cluster, node_id: str, *, force: bool = False) -> NodeReport:
     """Bring a node back empty. One that runs elsewhere must be running and empty already."""
     with cluster.changing(), cluster.admin() as admin:
         # Nothing is wiped unless the gateway is there to take the replacement.
         _known(admin, node_id)
         if any(node.id == node_id for node in cluster.file.members):
             node = cluster.own_node(node_id)
+            if not force:
+                _require_dispensable(admin, node_id)
             cluster.stop([node], kill=True)
             cluster.backend.wipe(cluster.file, node)
             cluster.start([node])
@@ -90,6 +92,18 @@ def _known(admin: Admin, node_id: str) -> None:
     known = [node.id for node in admin.status().nodes]
     if node_id not in known:
         raise BadRequest(f"there is no node {node_id!r}; the nodes are {', '.join(known)}")
+
+
+def _require_dispensable(admin: Admin, node_id: str) -> None:
+    """What can be read now does not need a node that is down. What cannot may need any."""
+    status = admin.status()
+    (node,) = (node for node in status.nodes if node.id == node_id)
+    margin = status.can_lose_for_reads - (node.state == "up")
+    if margin < 0 and node.shards and node.state != "blank":
+        raise BadRequest(
+            f"erasing node {node_id} could lose objects for good, as too many shards are out of reach: "
+            "first bring nodes back with `regenstore node start` and run `regenstore repair`, or pass --force"
+        )
 
 
 def _wait_for(cluster: Cluster, node_id: str) -> NodeReport:

@@ -51,11 +51,15 @@ def start(node_id: NodeId, directory: Directory = DEFAULT_DIRECTORY) -> None:
 
 
 @app.command()
-def replace(node_id: NodeId, directory: Directory = DEFAULT_DIRECTORY) -> None:
+def replace(
+    node_id: NodeId,
+    force: Annotated[bool, typer.Option("--force", help="Even if that could lose objects.")] = False,
+    directory: Directory = DEFAULT_DIRECTORY,
+) -> None:
     """Erase a node, and bring it back as its own replacement.
 
-    Repair then fills it again. While objects are unreadable, erasing a node can lose them for good: try
-    `node start` first. A node on another host is not erased: start it there on an empty directory first.
+    Repair then fills it again. Refused if objects may need what the node holds. A node on another host is
+    not erased: start it there on an empty directory first.
 
     \b
     Example:
@@ -64,7 +68,7 @@ def replace(node_id: NodeId, directory: Directory = DEFAULT_DIRECTORY) -> None:
     from deploy import membership
 
     with terminal.waiting(f"Replacing node {node_id}"):
-        membership.replace_node(open_cluster(directory), node_id)
+        membership.replace_node(open_cluster(directory), node_id, force=force)
     terminal.say(f"Node {node_id} is back, empty. `regenstore repair` waits until it is filled again.")
 
 

@@ -49,6 +49,17 @@ def test_a_replaced_node_comes_back_empty(cli, cluster):
     assert cli("repair", "--json").json["shards_rebuilt"] == 1
 
 
+def test_a_node_is_not_erased_while_objects_may_need_it(cli, cluster):
+    cli("node", "kill", "a1")
+    assert "could lose objects" in cli("node", "replace", "a2", expect=2).err
+    cli("node", "kill", "a2")
+    assert "could lose objects" in cli("node", "replace", "a2", expect=2).err
+
+    cli("node", "replace", "a1", "--force")
+    cli("node", "start", "a2")
+    assert cli("repair", "--json").json["shards_rebuilt"] == 1
+
+
 def test_a_node_is_drained_only_once_another_can_take_its_shards(cli, cluster):
     cli("node", "drain", "a3", expect=1)
     assert not cluster.nodes()["a3"].draining
