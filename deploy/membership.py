@@ -9,7 +9,7 @@ from deploy.cluster import Cluster, patiently
 from deploy.cluster_file import GATEWAY, Member
 from deploy.errors import BadRequest, DeployError, Rejected
 from deploy.startup import with_scheme
-from gateway.reports import NodeReport, RepairReport
+from gateway.reports import NodeReport, RepairReport, Status
 from gateway.settings import NAME, NodeAddress
 
 
@@ -33,11 +33,11 @@ def replace_node(cluster: Cluster, node_id: str, *, force: bool = False) -> Node
     """Bring a node back empty. One that runs elsewhere must be running and empty already."""
     with cluster.changing(), cluster.admin() as admin:
         # Nothing is wiped unless the gateway is there to take the replacement.
-        _known(admin, node_id)
+        status = _known(admin, node_id)
         if any(node.id == node_id for node in cluster.file.members):
             node = cluster.own_node(node_id)
             if not force:
-                _require_dispensable(admin, node_id)
+                _require_dispensable(status, node_id)
             cluster.stop([node], kill=True)
             cluster.backend.wipe(cluster.file, node)
             cluster.start([node])
@@ -88,15 +88,17 @@ def _report(admin: Admin, node_id: str) -> NodeReport | None:
     return next((node for node in admin.status().nodes if node.id == node_id), None)
 
 
-def _known(admin: Admin, node_id: str) -> None:
-    known = [node.id for node in admin.status().nodes]
+def _known(admin: Admin, node_id: str) -> Status:
+    """Returns the status that lists the node."""
+    status = admin.status()
+    known = [node.id for node in status.nodes]
     if node_id not in known:
         raise BadRequest(f"there is no node {node_id!r}; the nodes are {', '.join(known)}")
+    return status
 
 
-def _require_dispensable(admin: Admin, node_id: str) -> None:
+def _require_dispensable(status: Status, node_id: str) -> None:
     """What can be read now does not need a node that is down. What cannot may need any."""
-    status = admin.status()
     (node,) = (node for node in status.nodes if node.id == node_id)
     margin = status.can_lose_for_reads - (node.state == "up")
     if margin < 0 and node.shards and node.state != "blank":
